@@ -1,0 +1,1 @@
+"""SCAMP clustering for scanpy."""
