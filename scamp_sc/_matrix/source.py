@@ -1,0 +1,121 @@
+"""Where in an AnnData a matrix is, and what its columns are called."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import NDArray
+
+from .._names import find_features, listed, suggest, unique_names
+from .storage import Matrix, read_columns
+
+PCA_KEYS = ("X_pca", "pca")
+
+
+def check_anndata(adata: object, argument: str = "adata") -> None:
+    """Refuse anything but an AnnData, saying how to make one of it."""
+    if isinstance(adata, AnnData):
+        return
+    kind = type(adata).__name__
+    if kind == "MuData":
+        modalities = listed(getattr(adata, "mod", ()))
+        raise TypeError(
+            f"`{argument}` is a MuData, which has no matrix of its own. "
+            f"Pass one modality, `mdata[name]`, from {modalities}."
+        )
+    way_out = (
+        "Wrap it, with a row for each cell: `anndata.AnnData(data)`."
+        if hasattr(adata, "shape") or isinstance(adata, list)
+        else "Read a file with scanpy, anndata or readfcs first."
+    )
+    raise TypeError(f"`{argument}` must be an AnnData, not {kind}. {way_out}")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One of an AnnData's matrices. `key` names the layer or the `obsm` entry."""
+
+    kind: Literal["X", "layer", "raw", "obsm"] = "X"
+    key: str = ""
+
+    @classmethod
+    def from_options(
+        cls, *, use_rep: str | None = None, layer: str | None = None, use_raw: bool | None = False
+    ) -> Source:
+        """The matrix that scanpy's usual options name."""
+        for name, value in (("use_rep", use_rep), ("layer", layer)):
+            if value is not None and not isinstance(value, str):
+                raise TypeError(f"`{name}` must be a name, not {type(value).__name__}.")
+        asked = {}
+        if use_rep is not None and use_rep != "X":
+            asked["`use_rep`"] = cls("obsm", use_rep)
+        if layer is not None:
+            asked["`layer`"] = cls("layer", layer)
+        if use_raw:
+            asked["`use_raw`"] = cls("raw")
+        if len(asked) > 1:
+            raise ValueError(f"{' and '.join(asked)} name different matrices. Give only one.")
+        return next(iter(asked.values()), cls())
+
+    def __str__(self) -> str:
+        return {
+            "X": "adata.X",
+            "layer": f"adata.layers[{self.key!r}]",
+            "raw": "adata.raw.X",
+            "obsm": f"adata.obsm[{self.key!r}]",
+        }[self.kind]
+
+    def matrix(self, adata: AnnData) -> Matrix:
+        """The matrix as it is stored, for `read_columns` or `row_blocks`."""
+        if self.kind == "raw":
+            if adata.raw is None:
+                raise ValueError("`adata.raw` is not set. Leave `use_raw` out to use `adata.X`.")
+            return adata.raw.X
+        if self.kind == "X":
+            matrix = adata.X
+            if matrix is None:
+                raise ValueError("`adata.X` is empty. Name a matrix with `layer` or `use_rep`.")
+            return matrix
+        slot = "layers" if self.kind == "layer" else "obsm"
+        entries = getattr(adata, slot)
+        if self.key not in entries:
+            hint = suggest(self.key, (key for key in entries if key is not None))
+            raise KeyError(f"There is no {self.key!r} in adata.{slot}. {hint}")
+        matrix = entries[self.key]
+        if len(getattr(matrix, "shape", ())) == 1:
+            return np.asarray(matrix)[:, None]
+        if len(getattr(matrix, "shape", ())) != 2:
+            raise ValueError(f"{self} is not a table of rows and columns. Name another entry.")
+        return matrix
+
+    def var(self, adata: AnnData) -> pd.DataFrame:
+        """The annotation of the columns of X, a layer or raw."""
+        if self.kind == "raw" and adata.raw is None:
+            raise ValueError("`adata.raw` is not set. Leave `use_raw` out to use `adata.X`.")
+        return adata.raw.var if self.kind == "raw" else adata.var
+
+    def names(self, adata: AnnData) -> list[str]:
+        """A unique name for each column. Those of a bare `obsm` array are PC1, PC2, UMAP1, …."""
+        if self.kind != "obsm":
+            return unique_names(self.var(adata).index)
+        matrix = self.matrix(adata)
+        if isinstance(matrix, pd.DataFrame):
+            return unique_names(matrix.columns)
+        stem = self.key.removeprefix("X_")
+        if stem == "pca" or stem.endswith("_pca"):
+            stem = "PC"
+        elif stem in ("umap", "tsne"):
+            stem = stem.upper()
+        else:
+            stem += "_"
+        return [f"{stem}{number}" for number in range(1, matrix.shape[1] + 1)]
+
+    def read(self, adata: AnnData, features: Iterable[object]) -> NDArray[np.floating]:
+        """The named columns, dense. The result must not be written to."""
+        matrix = self.matrix(adata)
+        return read_columns(matrix, find_features(features, self.names(adata), str(self)))

@@ -1,0 +1,164 @@
+"""Reading any kind of matrix that an AnnData holds, without making a wide one dense."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from .._names import listed
+
+Matrix = Any
+"""An array, a sparse matrix, a DataFrame, or a file-backed or Dask-backed matrix."""
+
+_BLOCK_VALUES = 1 << 23
+
+
+def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
+    """The columns at the given positions, dense and C-contiguous, with NaN for missing values.
+
+    The type is native float32 where that holds every value of the matrix's type, else float64.
+    The result may share memory with `matrix`, so it must not be written to.
+    """
+    columns = np.asarray(columns, dtype=np.intp)
+    if len(columns) == 0 or matrix.shape[0] == 0:
+        return np.empty((matrix.shape[0], len(columns)), dtype=np.float32)
+    if isinstance(matrix, np.ndarray | pd.DataFrame) or sparse.issparse(matrix):
+        return _as_floats(_take(matrix, columns))
+    # Files want their indices ascending and distinct.
+    ascending, order = np.unique(columns, return_inverse=True)
+    if _is_dask(matrix):
+        values = _as_floats(matrix[:, ascending].compute())
+    elif _sparse_format(matrix) == "csc":
+        values = _as_floats(matrix[:, ascending])
+    else:
+        values = np.concatenate(
+            [_read_file_rows(matrix, rows, ascending) for rows in _row_slices(matrix.shape)]
+        )
+    return _take(values, order)
+
+
+def row_blocks(matrix: Matrix) -> Iterator[tuple[slice, sparse.csr_matrix]]:
+    """Runs of rows as fresh float64 CSR matrices with sorted indices and no stored zeros.
+
+    The blocks depend on the values and the shape alone, so sums over them come out the same, bit
+    for bit, however the matrix is stored.
+    """
+    if _is_dask(matrix):
+        matrix = _DaskRows(matrix)
+    elif sparse.issparse(matrix):
+        matrix = matrix.tocsr()
+    elif _sparse_format(matrix) == "csc":
+        matrix = matrix.to_memory().tocsr()  # each run of rows would read the whole file
+    for rows in _row_slices(matrix.shape):
+        block = matrix.iloc[rows] if isinstance(matrix, pd.DataFrame) else matrix[rows]
+        if not sparse.issparse(block):
+            block = _as_floats(block)
+        block = sparse.csr_matrix(block, dtype=np.float64, copy=True)
+        block.sum_duplicates()
+        block.eliminate_zeros()
+        yield rows, block
+
+
+class _DaskRows:
+    """Ascending runs of a Dask array's rows, computing each of its chunks only once."""
+
+    def __init__(self, array: Matrix) -> None:
+        self.shape = array.shape
+        self._array = array
+        self._edges = np.cumsum((0, *array.chunks[0]))
+        self._held: dict[int, Matrix] = {}
+
+    def __getitem__(self, rows: slice) -> Matrix:
+        first = int(np.searchsorted(self._edges, rows.start, side="right")) - 1
+        stop = int(np.searchsorted(self._edges, rows.stop, side="left"))
+        self._held = {chunk: self._chunk(chunk) for chunk in range(first, stop)}
+        parts = [
+            held[max(rows.start - self._edges[chunk], 0) : rows.stop - self._edges[chunk]]
+            for chunk, held in self._held.items()
+        ]
+        return sparse.vstack(parts) if sparse.issparse(parts[0]) else np.concatenate(parts)
+
+    def _chunk(self, chunk: int) -> Matrix:
+        if chunk in self._held:
+            return self._held[chunk]
+        computed = self._array.blocks[chunk].compute()
+        return computed.tocsr() if sparse.issparse(computed) else _as_floats(computed)
+
+
+def _is_dask(matrix: Matrix) -> bool:
+    return hasattr(matrix, "__dask_graph__")
+
+
+def _sparse_format(matrix: Matrix) -> str | None:
+    return None if isinstance(matrix, pd.DataFrame) else getattr(matrix, "format", None)
+
+
+def _row_slices(shape: tuple[int, int]) -> Iterator[slice]:
+    step = max(_BLOCK_VALUES // max(shape[1], 1), 1)
+    return (slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step))
+
+
+def _read_file_rows(matrix: Matrix, rows: slice, columns: NDArray[np.intp]) -> NDArray[np.floating]:
+    if _sparse_format(matrix) == "csr" or len(columns) == matrix.shape[1]:
+        return _as_floats(_take(matrix[rows], columns))
+    return _as_floats(matrix[rows, columns])
+
+
+def _take(matrix: Matrix, columns: NDArray[np.intp]) -> Matrix:
+    if len(columns) == matrix.shape[1] and np.array_equal(columns, np.arange(len(columns))):
+        return matrix
+    if isinstance(matrix, pd.DataFrame):
+        return matrix.iloc[:, columns]
+    if sparse.issparse(matrix):
+        return (matrix if matrix.format == "csc" else matrix.tocsr())[:, columns]
+    plain = matrix if np.ma.isMaskedArray(matrix) else np.asarray(matrix)
+    # take() keeps C order, but first copies the whole of any other array.
+    if plain.flags.c_contiguous:
+        return plain.take(columns, axis=1)
+    return plain[:, columns]
+
+
+def _as_floats(values: Matrix) -> NDArray[np.floating]:
+    if isinstance(values, pd.DataFrame):
+        values = _frame_values(values)
+    elif sparse.issparse(values):
+        values = values.toarray(order="C")
+    if values.dtype.kind == "O":
+        values = _frame_values(pd.DataFrame(values))
+    if values.dtype.kind not in "biuf":
+        raise TypeError(
+            f"The matrix holds {values.dtype} values, and only real numbers can be clustered. "
+            "Convert it, for example with `.astype(float)`."
+        )
+    dtype = np.float32 if np.can_cast(values.dtype, np.float32) else np.float64
+    if np.ma.isMaskedArray(values):
+        values = values.astype(dtype).filled(np.nan)
+    return np.ascontiguousarray(values, dtype=dtype)
+
+
+def _frame_values(frame: pd.DataFrame) -> NDArray[Any]:
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
+        return frame.to_numpy()
+    values = np.empty(frame.shape)
+    problems = []
+    for position, (name, column) in enumerate(frame.items()):
+        if column.dtype.kind not in "biufO" or isinstance(column.dtype, pd.CategoricalDtype):
+            problems.append(f"{name} ({column.dtype})")
+            continue
+        numbers = pd.to_numeric(column, errors="coerce")
+        text = column[numbers.isna().to_numpy() & column.notna().to_numpy()]
+        if len(text):
+            problems.append(f"{name} (holds {text.iloc[0]})")
+        values[:, position] = numbers.to_numpy(dtype=np.float64, na_value=np.nan)
+    if problems:
+        raise TypeError(
+            f"Only numbers can be clustered, and these columns are not numeric: {listed(problems)}."
+            " Move them to `obs`, or leave them out with `features`. If they are meant to be "
+            "numbers, read the file with the right `sep`, `decimal`, `thousands` and `na_values`."
+        )
+    return values

@@ -1,0 +1,193 @@
+"""Turning the engine's arrays into plain fields that h5ad and zarr both save."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
+
+from .._engine.result import UNCERTAIN, Clustering, Labels
+from .._engine.words import label_text
+from .._matrix import Source
+from .._names import unique_names
+from .._palette import palette
+from .layout import FORMAT_VERSION
+from .read import UNLABELLED
+
+_UNCERTAIN_TEXT = "uncertain"
+_UNCERTAIN_COLOR = "#808080"
+
+
+@dataclass(frozen=True)
+class Fields:
+    """What a result adds to an AnnData, by the suffix that follows its key."""
+
+    obs: dict[str, Any] = field(default_factory=dict)
+    obsm: dict[str, Any] = field(default_factory=dict)
+    uns: dict[str, Any] = field(default_factory=dict)
+
+
+def encode_clustering(
+    clustering: Clustering,
+    *,
+    values: NDArray[np.floating],
+    features: Sequence[str],
+    rows: NDArray[np.bool_],
+    source: Source,
+    params: Mapping[str, Any],
+) -> Fields:
+    """The fields for a clustering of `values`, which are the marked `rows` of an AnnData."""
+    n_clusters = clustering.n_clusters
+    labels, runoff_labels = _label_texts(features, clustering.labels, clustering.runoff_labels)
+    names = [str(number) for number in range(n_clusters)]
+    colors = palette(n_clusters + len(runoff_labels))
+    fields = _cluster_fields(
+        spread(clustering.cluster, rows, UNLABELLED),
+        names,
+        labels[:n_clusters],
+        palette(n_clusters),
+    )
+
+    runoff = _runoff_column(clustering.runoff, runoff_labels, labels[:n_clusters], rows)
+    color_of = dict(zip(labels, fields.uns["_colors"], strict=False))
+    color_of[_UNCERTAIN_TEXT] = _UNCERTAIN_COLOR
+    spare = iter(colors[n_clusters:])
+    fields.obs["_runoff"] = runoff
+    fields.uns["_runoff_colors"] = _text_array(
+        color_of.get(text) or next(spare) for text in runoff.categories
+    )
+
+    votes = clustering.votes
+    winning = np.asarray(votes[np.arange(votes.shape[0]), clustering.cluster]).ravel()
+    fields.obs["_votes"] = spread(winning.astype(np.int32), rows, 0)
+    fields.obs["_confidence"] = spread(winning / clustering.n_iter, rows, np.nan)
+    fields.obsm["_votes"] = _spread_votes(votes, rows)
+
+    fields.uns[""] = {
+        "format_version": FORMAT_VERSION,
+        "params": dict(params),
+        "n_iter": int(clustering.n_iter),
+        "settled": bool(clustering.settled),
+        "n_clusters": n_clusters,
+        "ingested": False,
+        "source": {"kind": source.kind, "key": source.key},
+        "features": _table(
+            features,
+            minimum=values.min(axis=0).astype(np.float64),
+            maximum=values.max(axis=0).astype(np.float64),
+        ),
+        "labels": _text_array(labels),
+        "levels": _levels_table(clustering.labels, n_clusters, features),
+        "boundaries": boundaries_table(clustering.boundaries, features),
+        "limits": limits_table(clustering.limits, features),
+    }
+    return fields
+
+
+def boundaries_table(
+    boundaries: Mapping[int, NDArray[np.float64]], features: Sequence[str]
+) -> pd.DataFrame:
+    cuts = [(column, cut) for column in sorted(boundaries) for cut in boundaries[column]]
+    return _table(
+        [features[column] for column, _ in cuts],
+        n_levels=np.array([len(boundaries[column]) + 1 for column, _ in cuts], dtype=np.int64),
+        boundary=np.array([cut for _, cut in cuts], dtype=np.float64),
+    )
+
+
+def limits_table(
+    limits: Mapping[int, tuple[float, float]], features: Sequence[str]
+) -> pd.DataFrame:
+    columns = sorted(limits)
+    floor, ceiling = np.array([limits[column] for column in columns], float).reshape(-1, 2).T
+    return _table([features[column] for column in columns], floor=floor, ceiling=ceiling)
+
+
+def spread(values: NDArray[Any], rows: NDArray[np.bool_], fill: float) -> NDArray[Any]:
+    """`values` at the marked rows, and `fill` at the others."""
+    if len(values) == len(rows):
+        return values
+    full = np.full((len(rows), *values.shape[1:]), fill, dtype=values.dtype)
+    full[rows] = values
+    return full
+
+
+def _cluster_fields(
+    cluster: NDArray[np.integer], names: Sequence[str], labels: Sequence[str], colors: Sequence[str]
+) -> Fields:
+    return Fields(
+        obs={"": _categorical(cluster, names), "_label": _categorical(cluster, labels)},
+        uns={"_colors": _text_array(colors), "_label_colors": _text_array(colors)},
+    )
+
+
+def _label_texts(
+    features: Sequence[str], labels: Labels, runoff_labels: Labels
+) -> tuple[list[str], list[str]]:
+    """Texts that are equal only where the words are, whatever the features are called."""
+    texts: dict[tuple[str, ...], str] = {}
+    wordings = []
+    for table in (labels, runoff_labels):
+        for level, n_levels in zip(table.level.tolist(), table.n_levels.tolist(), strict=True):
+            terms = [term for term in zip(features, level, n_levels, strict=True) if term[2]]
+            wording = tuple(label_text([term]) for term in terms)
+            texts.setdefault(wording, ", ".join(wording) or label_text([]))
+            wordings.append(wording)
+    # A feature called "A lowest, B" can make two different labels read the same.
+    texts = dict(zip(texts, unique_names(texts.values()), strict=True))
+    all_texts = [texts[wording] for wording in wordings]
+    return all_texts[: len(labels.level)], all_texts[len(labels.level) :]
+
+
+def _runoff_column(
+    runoff: NDArray[np.int32],
+    texts: Sequence[str],
+    cluster_labels: Sequence[str],
+    rows: NDArray[np.bool_],
+) -> pd.Categorical:
+    """Categories in use: the clusters' labels in their order, then blends, then "uncertain"."""
+    texts = [*texts, _UNCERTAIN_TEXT]
+    runoff = np.where(runoff == UNCERTAIN, len(texts) - 1, runoff)
+    used = dict.fromkeys(texts[code] for code in np.flatnonzero(np.bincount(runoff)))
+    categories = [text for text in dict.fromkeys([*cluster_labels, *used]) if text in used]
+    codes = pd.Index(categories).get_indexer(pd.Index(texts))[runoff]
+    return _categorical(spread(codes, rows, UNLABELLED), categories)
+
+
+def _spread_votes(votes: csr_matrix, rows: NDArray[np.bool_]) -> csr_matrix:
+    row_ends = np.cumsum(spread(np.diff(votes.indptr), rows, 0))
+    return csr_matrix(
+        (votes.data, votes.indices, np.append(0, row_ends)), shape=(len(rows), votes.shape[1])
+    )
+
+
+def _levels_table(labels: Labels, n_clusters: int, features: Sequence[str]) -> pd.DataFrame:
+    cluster, column = np.nonzero(labels.n_levels[:n_clusters])
+    table = _table(
+        [features[index] for index in column],
+        level=labels.level[cluster, column].astype(np.int64),
+        n_levels=labels.n_levels[cluster, column].astype(np.int64),
+    )
+    table.insert(0, "cluster", cluster.astype(np.int64))
+    return table
+
+
+def _table(features: Sequence[str], **columns: NDArray[Any]) -> pd.DataFrame:
+    """A long table. Names go in its values, because a "/" in a key or a header does not save."""
+    # A categorical also saves when it is empty, which a column of objects does not.
+    position = {name: index for index, name in enumerate(dict.fromkeys(features))}
+    codes = np.array([position[name] for name in features], dtype=np.intp)
+    return pd.DataFrame({"feature": _categorical(codes, list(position)), **columns})
+
+
+def _categorical(codes: NDArray[np.integer], categories: Sequence[str]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object))
+
+
+def _text_array(texts: Iterable[str]) -> NDArray[np.object_]:
+    return np.array(list(texts), dtype=object)

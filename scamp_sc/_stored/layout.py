@@ -1,0 +1,55 @@
+"""Which fields of an AnnData a result occupies. docs/format.md describes them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from anndata import AnnData
+
+from .._names import suggest
+
+FORMAT_VERSION = 1
+
+OBS_SUFFIXES = ("", "_label", "_runoff", "_votes", "_confidence", "_outlier")
+OBSM_SUFFIXES = ("_votes", "_pca")
+DIP_SUFFIX = "_dip"
+
+
+def is_clustering(entry: object) -> bool:
+    """Whether an entry of `uns` was written by `tl.scamp` or `tl.ingest`."""
+    return isinstance(entry, Mapping) and "format_version" in entry and "boundaries" in entry
+
+
+def is_dip(entry: object) -> bool:
+    """Whether an entry of `uns` was written by `tl.dip`."""
+    return isinstance(entry, Mapping) and "format_version" in entry and "pvalues" in entry
+
+
+def clustering_keys(adata: AnnData) -> list[str]:
+    return [key for key, entry in adata.uns.items() if is_clustering(entry)]
+
+
+def clustering_entry(adata: AnnData, key: str) -> Mapping[str, Any]:
+    keys = clustering_keys(adata)
+    if key not in keys:
+        hint = suggest(key, keys) if keys else "Run `scamp_sc.tl.scamp` first."
+        raise KeyError(f"There is no SCAMP result under the key {key!r}. {hint}")
+    return _readable(adata.uns[key])
+
+
+def dip_entry(adata: AnnData, key: str) -> Mapping[str, Any]:
+    keys = [name.removesuffix(DIP_SUFFIX) for name, entry in adata.uns.items() if is_dip(entry)]
+    if key not in keys:
+        hint = suggest(key, keys) if keys else "Run `scamp_sc.tl.dip` first."
+        raise KeyError(f"There are no dip p-values under the key {key!r}. {hint}")
+    return _readable(adata.uns[key + DIP_SUFFIX])
+
+
+def _readable(entry: Mapping[str, Any]) -> Mapping[str, Any]:
+    if entry["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"The result has format version {entry['format_version']}, and this scamp_sc reads "
+            f"versions up to {FORMAT_VERSION}. Upgrade scamp_sc."
+        )
+    return entry

@@ -1,0 +1,194 @@
+"""Reading a stored result, for the rows that an AnnData has now."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
+
+from .._engine.words import level_word
+from .._matrix import Source, check_anndata
+from .._messages import warn
+from .._names import find_features, listed
+from .layout import clustering_entry, dip_entry
+
+UNLABELLED = -1
+"""The cluster number of a row that was left out."""
+
+
+def read_result(adata: AnnData, key: str = "scamp") -> StoredResult:
+    """The result of `tl.scamp` or `tl.ingest` under `key`."""
+    check_anndata(adata)
+    return StoredResult(adata, key, clustering_entry(adata, key))
+
+
+def read_dip(adata: AnnData, key: str = "scamp") -> pd.DataFrame:
+    """The p-values of `tl.dip` under `key`: a row for each repeat, a column for each feature."""
+    check_anndata(adata)
+    entry = dip_entry(adata, key)
+    return pd.DataFrame(np.array(entry["pvalues"]), columns=_texts(entry["features"]))
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult:
+    """A result and the AnnData that holds it. Clusters go by number: cluster `c` has label `c`."""
+
+    adata: AnnData
+    key: str
+    entry: Mapping[str, Any]
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        return self.entry["params"]
+
+    @property
+    def n_iter(self) -> int:
+        return int(self.entry["n_iter"])
+
+    @property
+    def n_clusters(self) -> int:
+        """How many clusters were found. A subset may hold fewer: see `present`."""
+        return int(self.entry["n_clusters"])
+
+    @property
+    def ingested(self) -> bool:
+        """Whether the rows were labelled from a reference, and so have no votes."""
+        return bool(self.entry["ingested"])
+
+    @property
+    def source(self) -> Source:
+        """The matrix that holds the clustered columns."""
+        return Source(self.entry["source"]["kind"], str(self.entry["source"]["key"]))
+
+    @cached_property
+    def features(self) -> list[str]:
+        """The clustered columns' unique names."""
+        return _texts(self.entry["features"]["feature"])
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The text of each cluster's label, then of the labels that had votes but won no row."""
+        return _texts(self.entry["labels"])
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """Each cluster's terms: `cluster` (its number), `feature`, `level`, `n_levels`, `word`."""
+        table = self._table("levels")
+        pairs = zip(table["level"], table["n_levels"], strict=True)
+        return table.assign(word=[level_word(*pair) for pair in pairs])
+
+    @property
+    def boundaries(self) -> pd.DataFrame:
+        """A row for each boundary: `feature`, `n_levels`, `boundary`."""
+        return self._table("boundaries")
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """A row for each restricted feature: `feature`, `floor`, `ceiling` (infinite if open)."""
+        return self._table("limits")
+
+    @cached_property
+    def cluster(self) -> NDArray[np.intp]:
+        """Each row's cluster number, or `UNLABELLED`."""
+        # Subsetting drops categories, and people rename them, so go by text: first the labels'.
+        numbers = [str(number) for number in range(self.n_clusters)]
+        for column, known in (
+            (f"{self.key}_label", self.labels[: self.n_clusters]),
+            (self.key, numbers),
+        ):
+            if column in self.adata.obs:
+                values = pd.Categorical(self.adata.obs[column])
+                found = pd.Index(known).get_indexer(pd.Index(_texts(values.categories)))
+                if (found >= 0).all():
+                    return np.append(found, UNLABELLED)[values.codes]
+        raise KeyError(
+            f"adata.obs[{self.key!r}] and adata.obs['{self.key}_label'] were both changed or "
+            "removed, so the rows' clusters are unknown. Run `scamp_sc.tl.scamp` again."
+        )
+
+    @cached_property
+    def sizes(self) -> NDArray[np.intp]:
+        """The rows that each cluster has now."""
+        return np.bincount(self.cluster + 1, minlength=self.n_clusters + 1)[1:]
+
+    @property
+    def present(self) -> NDArray[np.intp]:
+        """The numbers of the clusters that have rows now."""
+        return np.flatnonzero(self.sizes)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each cluster's category in `obs[key]`: its number as text, unless it was renamed."""
+        numbers = [str(number) for number in range(self.n_clusters)]
+        if self.key not in self.adata.obs:
+            return numbers
+        values = pd.Categorical(self.adata.obs[self.key])
+        code_of = np.full(self.n_clusters + 1, -1)
+        code_of[self.cluster] = values.codes
+        names = [
+            number if code < 0 else str(values.categories[code])
+            for number, code in zip(numbers, code_of, strict=False)
+        ]
+        one_to_one = np.array_equal(code_of[self.cluster], values.codes)
+        return names if one_to_one and len(set(names)) == len(names) else numbers
+
+    @property
+    def confidence(self) -> NDArray[np.float64]:
+        """Each row's confidence, NaN for a row that was left out."""
+        column = f"{self.key}_confidence"
+        if column not in self.adata.obs:
+            raise KeyError(f"adata.obs[{column!r}] was removed. Run `scamp_sc.tl.scamp` again.")
+        return self.adata.obs[column].to_numpy(dtype=np.float64, na_value=np.nan)
+
+    @property
+    def votes(self) -> csr_matrix:
+        """Rows × labels."""
+        if self.ingested:
+            raise ValueError(
+                "These cells were labelled by `tl.ingest`, so they have no votes. "
+                f"See adata.obs['{self.key}_confidence'], or cluster them with `tl.scamp`."
+            )
+        name = f"{self.key}_votes"
+        if name not in self.adata.obsm:
+            raise KeyError(f"adata.obsm[{name!r}] was removed. Run `scamp_sc.tl.scamp` again.")
+        votes = self.adata.obsm[name]
+        return csr_matrix(votes.compute() if hasattr(votes, "compute") else votes)
+
+    def values(self, features: Iterable[object] | None = None) -> NDArray[np.floating]:
+        """Clustered columns (by default all) for every row, in the boundaries' units.
+
+        Rows that were left out may hold NaN. The result must not be written to.
+        """
+        wanted = self.features if features is None else [str(name) for name in features]
+        columns = find_features(wanted, self.features, "the clustered features")
+        values = self.source.read(self.adata, wanted)
+        if not self.ingested:
+            self._warn_if_changed(values, self.entry["features"].iloc[columns])
+        return values
+
+    def _warn_if_changed(self, values: NDArray[np.floating], features: pd.DataFrame) -> None:
+        labelled = (self.cluster != UNLABELLED)[:, None]
+        low, high = features["minimum"].to_numpy(), features["maximum"].to_numpy()
+        rounding = 1e-6 * np.maximum(np.abs(low), np.abs(high))
+        outside = (((values < low - rounding) | (values > high + rounding)) & labelled).any(axis=0)
+        if outside.any():
+            warn(
+                f"The values of {listed(features['feature'][outside])} in {self.source} have "
+                "changed since they were clustered, so the stored boundaries do not apply to them. "
+                "Run `scamp_sc.tl.scamp` again."
+            )
+
+    def _table(self, name: str) -> pd.DataFrame:
+        table = self.entry[name].reset_index(drop=True)
+        return table.assign(feature=pd.Series(_texts(table["feature"]), dtype=str))
+
+
+def _texts(values: Iterable[object]) -> list[str]:
+    return [str(value) for value in values]

@@ -1,0 +1,138 @@
+"""Questions about single cells."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import ArrayLike, NDArray
+
+from .._engine.words import level_word
+from .._names import find_features, listed, suggest
+from .._stored import StoredResult, read_result
+
+
+def cells(
+    adata: AnnData,
+    phenotype: Mapping[str, str | int | Sequence[str | int]],
+    *,
+    key: str = "scamp",
+) -> NDArray[np.bool_]:
+    """The cells whose cluster's label has every term of a phenotype.
+
+    Parameters
+    ----------
+    adata
+        Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
+    phenotype
+        For each feature a level, as its word or its number from 0, or a list of levels of
+        which any will do.
+    key
+        The `key_added` of that result.
+
+    Returns
+    -------
+    A boolean mask over the rows of `adata`. It is false for rows that were left out, and for
+    clusters whose label does not name one of the features.
+
+    Examples
+    --------
+    >>> t_helpers = adata[ss.get.cells(adata, {"CD3": "highest", "CD4": ["medium", "highest"]})]
+    """
+    result = read_result(adata, key)
+    if not isinstance(phenotype, Mapping):
+        raise TypeError("`phenotype` must map features to levels, as in {'CD3': 'highest'}.")
+    find_features(phenotype, result.features, "the clustered features")
+    matching = np.arange(result.n_clusters)
+    for feature, wanted in phenotype.items():
+        matching = np.intersect1d(matching, _clusters_at(result, str(feature), wanted))
+    return np.isin(result.cluster, matching)
+
+
+def votes(adata: AnnData, cells: ArrayLike | None = None, *, key: str = "scamp") -> pd.DataFrame:
+    """The ballots of some cells: each label that an iteration gave them.
+
+    Parameters
+    ----------
+    adata
+        Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
+    cells
+        A cell's name or position, a list of either, or a boolean mask. By default all cells.
+    key
+        The `key_added` of that result.
+
+    Returns
+    -------
+    A row for each cell and label, a cell's winning label first, with the columns `cell`, `label`,
+    `cluster` (missing for a label that won no cell), `votes` and `share`. Cells that were left
+    out have no rows.
+    """
+    result = read_result(adata, key)
+    rows = _find_cells(adata, cells)
+    ballots = result.votes[rows].tocoo()
+    lost = ballots.col != result.cluster[rows][ballots.row]
+    order = np.lexsort((ballots.col, lost, -ballots.data, ballots.row))
+    label, count = ballots.col[order], ballots.data[order]
+    cluster = np.where(label < result.n_clusters, label, -1)
+    return pd.DataFrame(
+        {
+            "cell": adata.obs_names[rows[ballots.row[order]]],
+            "label": pd.Categorical.from_codes(
+                label, pd.Index(result.labels)
+            ).remove_unused_categories(),
+            "cluster": pd.Categorical.from_codes(cluster, pd.Index(result.names)),
+            "votes": count,
+            "share": count / result.n_iter,
+        }
+    )
+
+
+def _clusters_at(result: StoredResult, feature: str, wanted: object) -> NDArray[np.int64]:
+    terms = result.levels[result.levels["feature"] == feature]
+    if terms.empty:
+        named = listed(result.levels["feature"].unique()) or "no feature"
+        raise ValueError(
+            f"No label names {feature!r}, so it has no levels. The labels name {named}. "
+            "To name it, give it `boundaries` in `tl.scamp`."
+        )
+    counts = sorted(set(terms["n_levels"]))
+    words = list(dict.fromkeys(level_word(level, n) for n in counts for level in range(n)))
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    matches = np.zeros(len(terms), dtype=bool)
+    for level in wanted if several else [wanted]:  # type: ignore[attr-defined]
+        if isinstance(level, str) and level in words:
+            matches |= (terms["word"] == level).to_numpy()
+        elif (
+            isinstance(level, Integral)
+            and not isinstance(level, bool)
+            and level in range(counts[-1])
+        ):
+            matches |= (terms["level"] == level).to_numpy()
+        else:
+            raise ValueError(
+                f"{feature!r} has no level {level!r}. Its levels are {listed(words)}, "
+                f"or the numbers 0 to {counts[-1] - 1}."
+            )
+    return terms["cluster"].to_numpy()[matches]
+
+
+def _find_cells(adata: AnnData, cells: ArrayLike | None) -> NDArray[np.intp]:
+    positions = np.arange(adata.n_obs)
+    if cells is None:
+        return positions
+    wanted = np.atleast_1d(np.asarray(cells))
+    if wanted.size == 0:
+        return positions[:0]
+    if wanted.ndim == 1 and wanted.dtype.kind in "biu":
+        try:
+            return positions[wanted]
+        except IndexError as error:
+            raise IndexError(f"`cells` does not fit the {adata.n_obs:,} rows: {error}") from None
+    found, unknown = adata.obs_names.get_indexer_non_unique(pd.Index(wanted.ravel().astype(str)))
+    if len(unknown):
+        name = str(wanted.ravel()[unknown[0]])
+        raise KeyError(f"There is no cell {name!r}. {suggest(name, adata.obs_names[:20_000])}")
+    return found

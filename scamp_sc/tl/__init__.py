@@ -1,0 +1,1 @@
+"""Tools: they take an AnnData and add a result to it."""
