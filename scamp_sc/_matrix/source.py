@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -15,6 +16,16 @@ from .._names import find_features, listed, suggest, unique_names
 from .storage import Matrix, read_columns
 
 PCA_KEYS = ("X_pca", "pca")
+
+_COMPONENT = re.compile(
+    r"(x_)?(pca?|umap|t-?sne|dc|ica?|lsi|svd|nmf|dim|comp|component|factor|latent|harmony|scvi|z)?"
+    r"[ _.-]?\d+",
+    re.IGNORECASE,
+)
+
+
+def component_names(stem: str, count: int) -> list[str]:
+    return [f"{stem}{number}" for number in range(1, count + 1)]
 
 
 def check_anndata(adata: object, argument: str = "adata") -> None:
@@ -70,6 +81,10 @@ class Source:
             "obsm": f"adata.obsm[{self.key!r}]",
         }[self.kind]
 
+    @property
+    def is_pca(self) -> bool:
+        return self.kind == "obsm" and (self.key == "pca" or self.key.endswith("_pca"))
+
     def matrix(self, adata: AnnData) -> Matrix:
         """The matrix as it is stored, for `read_columns` or `row_blocks`."""
         if self.kind == "raw":
@@ -99,21 +114,34 @@ class Source:
             raise ValueError("`adata.raw` is not set. Leave `use_raw` out to use `adata.X`.")
         return adata.raw.var if self.kind == "raw" else adata.var
 
-    def names(self, adata: AnnData) -> list[str]:
-        """A unique name for each column. Those of a bare `obsm` array are PC1, PC2, UMAP1, …."""
+    def headers(self, adata: AnnData) -> Iterable[object]:
+        """The columns' names, which may repeat. Those of a bare `obsm` array are PC1, UMAP1, …."""
         if self.kind != "obsm":
-            return unique_names(self.var(adata).index)
+            return self.var(adata).index
         matrix = self.matrix(adata)
         if isinstance(matrix, pd.DataFrame):
-            return unique_names(matrix.columns)
+            return matrix.columns
         stem = self.key.removeprefix("X_")
-        if stem == "pca" or stem.endswith("_pca"):
+        if self.is_pca:
             stem = "PC"
         elif stem in ("umap", "tsne"):
             stem = stem.upper()
         else:
             stem += "_"
-        return [f"{stem}{number}" for number in range(1, matrix.shape[1] + 1)]
+        return component_names(stem, matrix.shape[1])
+
+    def names(self, adata: AnnData) -> list[str]:
+        """A unique name for each column."""
+        return unique_names(self.headers(adata))
+
+    def is_embedding(self, adata: AnnData) -> bool:
+        """True of any `obsm` entry but a DataFrame whose columns have names of their own."""
+        if self.kind != "obsm":
+            return False
+        matrix = self.matrix(adata)
+        if not isinstance(matrix, pd.DataFrame):
+            return True
+        return all(_COMPONENT.fullmatch(str(name)) for name in matrix.columns)
 
     def read(self, adata: AnnData, features: Iterable[object]) -> NDArray[np.floating]:
         """The named columns, dense. The result must not be written to."""

@@ -15,7 +15,8 @@ from .._names import listed
 Matrix = Any
 """An array, a sparse matrix, a DataFrame, or a file-backed or Dask-backed matrix."""
 
-_BLOCK_VALUES = 1 << 23
+_VALUES_A_READ = 1 << 22
+_ROWS_A_BLOCK = 512
 
 
 def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
@@ -27,7 +28,7 @@ def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
     columns = np.asarray(columns, dtype=np.intp)
     if len(columns) == 0 or matrix.shape[0] == 0:
         return np.empty((matrix.shape[0], len(columns)), dtype=np.float32)
-    if isinstance(matrix, np.ndarray | pd.DataFrame) or sparse.issparse(matrix):
+    if is_in_memory(matrix):
         return _as_floats(_take(matrix, columns))
     # Files want their indices ascending and distinct.
     ascending, order = np.unique(columns, return_inverse=True)
@@ -42,26 +43,49 @@ def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
     return _take(values, order)
 
 
-def row_blocks(matrix: Matrix) -> Iterator[tuple[slice, sparse.csr_matrix]]:
-    """Runs of rows as fresh float64 CSR matrices with sorted indices and no stored zeros.
+def read_rows(matrix: Matrix, rows: NDArray[np.intp]) -> NDArray[np.floating]:
+    """A few rows, given in ascending order, dense and typed as by `read_columns`."""
+    values = matrix.iloc[rows] if isinstance(matrix, pd.DataFrame) else matrix[rows]
+    return _as_floats(values.compute() if _is_dask(values) else values)
 
-    The blocks depend on the values and the shape alone, so sums over them come out the same, bit
-    for bit, however the matrix is stored.
+
+def row_blocks(matrix: Matrix, rows: NDArray[np.bool_]) -> Iterator[sparse.csr_matrix]:
+    """The marked rows as fresh float64 CSR matrices with sorted indices and no stored zeros.
+
+    The blocks depend on those rows' values alone, so sums over them come out the same, bit for
+    bit, however the matrix is stored and whatever other rows it has.
     """
+    waiting = sparse.csr_matrix((0, matrix.shape[1]))
+    for part in _sparse_parts(matrix, rows):
+        waiting = sparse.vstack([waiting, part], format="csr")
+        n_ready = waiting.shape[0] - waiting.shape[0] % _ROWS_A_BLOCK
+        for start in range(0, n_ready, _ROWS_A_BLOCK):
+            yield waiting[start : start + _ROWS_A_BLOCK]
+        if n_ready:
+            waiting = waiting[n_ready:]
+    if waiting.shape[0]:
+        yield waiting
+
+
+def _sparse_parts(matrix: Matrix, rows: NDArray[np.bool_]) -> Iterator[sparse.csr_matrix]:
     if _is_dask(matrix):
         matrix = _DaskRows(matrix)
     elif sparse.issparse(matrix):
         matrix = matrix.tocsr()
     elif _sparse_format(matrix) == "csc":
         matrix = matrix.to_memory().tocsr()  # each run of rows would read the whole file
-    for rows in _row_slices(matrix.shape):
-        block = matrix.iloc[rows] if isinstance(matrix, pd.DataFrame) else matrix[rows]
-        if not sparse.issparse(block):
-            block = _as_floats(block)
-        block = sparse.csr_matrix(block, dtype=np.float64, copy=True)
-        block.sum_duplicates()
-        block.eliminate_zeros()
-        yield rows, block
+    for run in _row_slices(matrix.shape):
+        if not rows[run].any():
+            continue
+        part = matrix.iloc[run] if isinstance(matrix, pd.DataFrame) else matrix[run]
+        if sparse.issparse(part):
+            _check_real(part.dtype)
+        else:
+            part = _as_floats(part)
+        part = sparse.csr_matrix(part, dtype=np.float64)[rows[run]]
+        part.sum_duplicates()
+        part.eliminate_zeros()
+        yield part
 
 
 class _DaskRows:
@@ -90,6 +114,14 @@ class _DaskRows:
         return computed.tocsr() if sparse.issparse(computed) else _as_floats(computed)
 
 
+def is_in_memory(matrix: Matrix) -> bool:
+    return isinstance(matrix, np.ndarray | pd.DataFrame) or sparse.issparse(matrix)
+
+
+def is_sparse(matrix: Matrix) -> bool:
+    return _sparse_format(matrix._meta if _is_dask(matrix) else matrix) is not None
+
+
 def _is_dask(matrix: Matrix) -> bool:
     return hasattr(matrix, "__dask_graph__")
 
@@ -99,7 +131,7 @@ def _sparse_format(matrix: Matrix) -> str | None:
 
 
 def _row_slices(shape: tuple[int, int]) -> Iterator[slice]:
-    step = max(_BLOCK_VALUES // max(shape[1], 1), 1)
+    step = max(_VALUES_A_READ // max(shape[1], 1), 1)
     return (slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step))
 
 
@@ -130,15 +162,19 @@ def _as_floats(values: Matrix) -> NDArray[np.floating]:
         values = values.toarray(order="C")
     if values.dtype.kind == "O":
         values = _frame_values(pd.DataFrame(values))
-    if values.dtype.kind not in "biuf":
-        raise TypeError(
-            f"The matrix holds {values.dtype} values, and only real numbers can be clustered. "
-            "Convert it, for example with `.astype(float)`."
-        )
+    _check_real(values.dtype)
     dtype = np.float32 if np.can_cast(values.dtype, np.float32) else np.float64
     if np.ma.isMaskedArray(values):
-        values = values.astype(dtype).filled(np.nan)
+        values = np.ma.filled(values.astype(dtype), np.nan)
     return np.ascontiguousarray(values, dtype=dtype)
+
+
+def _check_real(dtype: np.dtype[Any]) -> None:
+    if dtype.kind not in "biuf":
+        raise TypeError(
+            f"The matrix holds {dtype} values, and only real numbers can be clustered. "
+            "Convert it, for example with `.astype(float)`."
+        )
 
 
 def _frame_values(frame: pd.DataFrame) -> NDArray[Any]:

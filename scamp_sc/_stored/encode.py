@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,11 +14,12 @@ from scipy.sparse import csr_matrix
 
 from .._engine.result import UNCERTAIN, Clustering, Labels
 from .._engine.words import label_text
-from .._matrix import Source
+from .._matrix import Projection, Source, Table
 from .._names import unique_names
 from .._palette import palette
-from .layout import FORMAT_VERSION
-from .read import UNLABELLED
+from .._transfer.examples import pick_examples
+from .layout import DIP_SUFFIX, FORMAT_VERSION, OWN_PCA, PCA_SUFFIX
+from .read import UNLABELLED, StoredResult
 
 _UNCERTAIN_TEXT = "uncertain"
 _UNCERTAIN_COLOR = "#808080"
@@ -32,16 +34,9 @@ class Fields:
     uns: dict[str, Any] = field(default_factory=dict)
 
 
-def encode_clustering(
-    clustering: Clustering,
-    *,
-    values: NDArray[np.floating],
-    features: Sequence[str],
-    rows: NDArray[np.bool_],
-    source: Source,
-    params: Mapping[str, Any],
-) -> Fields:
-    """The fields for a clustering of `values`, which are the marked `rows` of an AnnData."""
+def encode_clustering(clustering: Clustering, table: Table, params: Mapping[str, Any]) -> Fields:
+    """The fields for a clustering of `table`."""
+    values, features, rows = table.values, table.features, table.rows
     n_clusters = clustering.n_clusters
     labels, runoff_labels = _label_texts(features, clustering.labels, clustering.runoff_labels)
     names = [str(number) for number in range(n_clusters)]
@@ -68,6 +63,7 @@ def encode_clustering(
     fields.obs["_confidence"] = spread(winning / clustering.n_iter, rows, np.nan)
     fields.obsm["_votes"] = _spread_votes(votes, rows)
 
+    examples = pick_examples(values, clustering.cluster)
     fields.uns[""] = {
         "format_version": FORMAT_VERSION,
         "params": dict(params),
@@ -75,7 +71,6 @@ def encode_clustering(
         "settled": bool(clustering.settled),
         "n_clusters": n_clusters,
         "ingested": False,
-        "source": {"kind": source.kind, "key": source.key},
         "features": _table(
             features,
             minimum=values.min(axis=0).astype(np.float64),
@@ -85,8 +80,82 @@ def encode_clustering(
         "levels": _levels_table(clustering.labels, n_clusters, features),
         "boundaries": boundaries_table(clustering.boundaries, features),
         "limits": limits_table(clustering.limits, features),
+        "examples": examples._asdict(),
     }
+    _add_origin(fields, table)
     return fields
+
+
+def encode_ingested(
+    reference: StoredResult,
+    table: Table,
+    *,
+    cluster: NDArray[np.integer],
+    confidence: NDArray[np.float64],
+    outlier: NDArray[np.bool_],
+) -> Fields:
+    """The fields for the rows of `table`, which were given the clusters of `reference`."""
+    # An empty category would make `rank_genes_groups` raise.
+    present, codes = np.unique(cluster, return_inverse=True)
+    names, labels, colors = (
+        [texts[number] for number in present]
+        for texts in (reference.names, reference.labels, reference.colors)
+    )
+    fields = _cluster_fields(spread(codes, table.rows, UNLABELLED), names, labels, colors)
+    fields.obs["_confidence"] = spread(confidence, table.rows, np.nan)
+    fields.obs["_outlier"] = spread(outlier, table.rows, False)
+    fields.uns[""] = copy.deepcopy(dict(reference.entry)) | {"ingested": True}
+    _add_origin(fields, table)
+    return fields
+
+
+def encode_dip(
+    pvalues: NDArray[np.float64], features: Sequence[str], params: Mapping[str, Any]
+) -> Fields:
+    entry = {
+        "format_version": FORMAT_VERSION,
+        "params": dict(params),
+        "features": _text_array(features),
+        "pvalues": pvalues,
+    }
+    return Fields(uns={DIP_SUFFIX: entry})
+
+
+def inherit_own_pca(new: dict[str, Any], old: Mapping[str, Any]) -> None:
+    """Hand the old entry's PCA to the new one, which clustered some of its components again."""
+    components = pd.Index(old["features"]["feature"]).get_indexer(new["features"]["feature"])
+    if (components >= 0).all():
+        projection = dict(old["projection"])
+        projection["loadings"] = projection["loadings"][:, components]
+        projection["offsets"] = projection["offsets"][components]
+        new.update(source=dict(old["source"]), projection=projection)
+
+
+def _add_origin(fields: Fields, table: Table) -> None:
+    """Record where the values are, keeping them if the AnnData does not hold them."""
+    entry = fields.uns[""]
+    if table.source is None:
+        fields.obsm[PCA_SUFFIX] = spread(table.values, table.rows, np.nan)
+        entry["source"] = {"kind": OWN_PCA, "key": ""}
+    else:
+        entry["source"] = _source_entry(table.source)
+    if table.projection is not None:
+        entry["projection"] = _projection_entry(table.projection)
+
+
+def _source_entry(source: Source) -> dict[str, str]:
+    return {"kind": source.kind, "key": source.key}
+
+
+def _projection_entry(projection: Projection) -> dict[str, Any]:
+    return {
+        "source": _source_entry(projection.source),
+        "features": _text_array(projection.features),
+        "target_sum": projection.target_sum,
+        "means": projection.means,
+        "loadings": projection.loadings,
+        "offsets": projection.offsets,
+    }
 
 
 def boundaries_table(
@@ -169,7 +238,7 @@ def _spread_votes(votes: csr_matrix, rows: NDArray[np.bool_]) -> csr_matrix:
 def _levels_table(labels: Labels, n_clusters: int, features: Sequence[str]) -> pd.DataFrame:
     cluster, column = np.nonzero(labels.n_levels[:n_clusters])
     table = _table(
-        [features[index] for index in column],
+        [features[index] for index in column.tolist()],
         level=labels.level[cluster, column].astype(np.int64),
         n_levels=labels.n_levels[cluster, column].astype(np.int64),
     )

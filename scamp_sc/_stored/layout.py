@@ -12,8 +12,12 @@ from .._names import suggest
 FORMAT_VERSION = 1
 
 OBS_SUFFIXES = ("", "_label", "_runoff", "_votes", "_confidence", "_outlier")
-OBSM_SUFFIXES = ("_votes", "_pca")
+PCA_SUFFIX = "_pca"
+OBSM_SUFFIXES = ("_votes", PCA_SUFFIX)
 DIP_SUFFIX = "_dip"
+
+OWN_PCA = "own_pca"
+"""The kind of source whose values the result itself holds, in `obsm[key + PCA_SUFFIX]`."""
 
 
 def is_clustering(entry: object) -> bool:

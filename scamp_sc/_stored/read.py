@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
 from .._engine.words import level_word
-from .._matrix import Source, check_anndata
+from .._matrix import Projection, Source, check_anndata
 from .._messages import warn
 from .._names import find_features, listed
-from .layout import clustering_entry, dip_entry
+from .._palette import palette
+from .._transfer.examples import Examples
+from .layout import OWN_PCA, PCA_SUFFIX, clustering_entry, dip_entry
 
 UNLABELLED = -1
 """The cluster number of a row that was left out."""
@@ -65,7 +67,29 @@ class StoredResult:
     @property
     def source(self) -> Source:
         """The matrix that holds the clustered columns."""
-        return Source(self.entry["source"]["kind"], str(self.entry["source"]["key"]))
+        if self.entry["source"]["kind"] == OWN_PCA:
+            return Source("obsm", self.key + PCA_SUFFIX)
+        return _source(self.entry["source"])
+
+    @property
+    def projection(self) -> Projection | None:
+        """The map from genes to the clustered columns, if those are a PCA whose map is known."""
+        if "projection" not in self.entry:
+            return None
+        entry = self.entry["projection"]
+        return Projection(
+            source=_source(entry["source"]),
+            features=_texts(entry["features"]),
+            target_sum=float(entry["target_sum"]),
+            means=np.asarray(entry["means"]),
+            loadings=np.asarray(entry["loadings"]),
+            offsets=np.asarray(entry["offsets"]),
+        )
+
+    @property
+    def examples(self) -> Examples:
+        """A sample of each cluster's rows, as they were when they were clustered."""
+        return Examples(*(np.asarray(self.entry["examples"][name]) for name in Examples._fields))
 
     @cached_property
     def features(self) -> list[str]:
@@ -140,6 +164,16 @@ class StoredResult:
         return names if one_to_one and len(set(names)) == len(names) else numbers
 
     @property
+    def colors(self) -> list[str]:
+        """Each cluster's colour: the one that scanpy would give it now, else its first."""
+        colors = palette(self.n_clusters)
+        if self.key not in self.adata.obs:
+            return colors
+        categories = _texts(pd.Categorical(self.adata.obs[self.key]).categories)
+        now = dict(zip(categories, self.adata.uns.get(f"{self.key}_colors", ()), strict=False))
+        return [str(now.get(name, color)) for name, color in zip(self.names, colors, strict=True)]
+
+    @property
     def confidence(self) -> NDArray[np.float64]:
         """Each row's confidence, NaN for a row that was left out."""
         column = f"{self.key}_confidence"
@@ -158,7 +192,7 @@ class StoredResult:
         name = f"{self.key}_votes"
         if name not in self.adata.obsm:
             raise KeyError(f"adata.obsm[{name!r}] was removed. Run `scamp_sc.tl.scamp` again.")
-        votes = self.adata.obsm[name]
+        votes: Any = self.adata.obsm[name]
         return csr_matrix(votes.compute() if hasattr(votes, "compute") else votes)
 
     def values(self, features: Iterable[object] | None = None) -> NDArray[np.floating]:
@@ -188,6 +222,10 @@ class StoredResult:
     def _table(self, name: str) -> pd.DataFrame:
         table = self.entry[name].reset_index(drop=True)
         return table.assign(feature=pd.Series(_texts(table["feature"]), dtype=str))
+
+
+def _source(entry: Mapping[str, Any]) -> Source:
+    return Source(entry["kind"], str(entry["key"]))
 
 
 def _texts(values: Iterable[object]) -> list[str]:

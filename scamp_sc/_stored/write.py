@@ -5,18 +5,31 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
 from anndata import AnnData
 
 from .._messages import warn
 from .._names import listed
-from .encode import Fields
-from .layout import DIP_SUFFIX, OBS_SUFFIXES, OBSM_SUFFIXES, clustering_keys, is_clustering, is_dip
+from .encode import Fields, inherit_own_pca
+from .layout import (
+    DIP_SUFFIX,
+    OBS_SUFFIXES,
+    OBSM_SUFFIXES,
+    OWN_PCA,
+    PCA_SUFFIX,
+    clustering_keys,
+    is_clustering,
+    is_dip,
+)
 
 _MARKERS_SUFFIX = "_markers"
 
 
-def check_key(adata: AnnData, key: str) -> None:
-    """Refuse a key whose fields belong to the user or to another result."""
+def check_key(adata: AnnData, key: str, *, own_pca: bool) -> None:
+    """Refuse a key whose fields belong to the user or to another result.
+
+    `own_pca` says whether the result will bring its own principal components.
+    """
     _check_key_text(key)
     ours = _field_names(key)
     for other in clustering_keys(adata):
@@ -25,13 +38,17 @@ def check_key(adata: AnnData, key: str) -> None:
                 f"`key_added={key!r}` would share {listed(sorted(ours & _field_names(other)))} "
                 f"with the result under {other!r}. Choose another key."
             )
-    if is_clustering(adata.uns.get(key)):
-        return
-    taken = [f"adata.uns[{key!r}]"] if key in adata.uns else []
+    taken = []
+    rerun = is_clustering(adata.uns.get(key))
     # `anndata.concat` keeps a result's columns and drops its `uns`.
-    if not all(key + suffix in adata.obs for suffix in ("", "_label", "_confidence")):
+    orphaned = not rerun and all(key + end in adata.obs for end in ("", "_label", "_confidence"))
+    if not rerun and key in adata.uns:
+        taken.append(f"adata.uns[{key!r}]")
+    if not rerun and not orphaned:
         taken += [f"adata.obs[{key + end!r}]" for end in OBS_SUFFIXES if key + end in adata.obs]
-        taken += [f"adata.obsm[{key + end!r}]" for end in OBSM_SUFFIXES if key + end in adata.obsm]
+        taken += [f"adata.obsm['{key}_votes']"] if key + "_votes" in adata.obsm else []
+    if own_pca and key + PCA_SUFFIX in adata.obsm and not (orphaned or _holds_own_pca(adata, key)):
+        taken.append(f"adata.obsm[{key + PCA_SUFFIX!r}]")
     if taken:
         raise ValueError(
             f"`key_added={key!r}` would overwrite {', '.join(taken)}, which is not part of a SCAMP "
@@ -52,6 +69,11 @@ def check_dip_key(adata: AnnData, key: str) -> None:
 
 def check_target(adata: AnnData, *, copy: bool) -> None:
     """Say, before any work, what will go wrong with writing to a view or copying from a file."""
+    if not isinstance(adata.obs, pd.DataFrame):
+        raise TypeError(
+            "`adata.obs` is still on disk, so it cannot hold a result. "
+            "Load it first: `adata.obs = adata.obs.to_memory()`."
+        )
     if adata.isbacked and (copy or adata.is_view):
         what = "be copied" if copy else "hold a result while it is a view"
         raise ValueError(
@@ -71,7 +93,15 @@ def write_clustering(adata: AnnData, key: str, fields: Fields) -> None:
     if is_clustering(adata.uns.get(key)) or key in adata.obs:
         columns |= {column + _MARKERS_SUFFIX for column in columns}
     stale_uns = {name for name, entry in adata.uns.items() if _derives_from(name, entry, columns)}
-    _commit(adata, key, fields, columns, {key + suffix for suffix in OBSM_SUFFIXES}, stale_uns)
+    stale_obsm = {key + "_votes"}
+    # An entry of that name is the user's unless the old result put it there.
+    if _holds_own_pca(adata, key):
+        old, new = adata.uns[key], fields.uns[""]
+        if new["source"] == {"kind": "obsm", "key": key + PCA_SUFFIX}:
+            inherit_own_pca(new, old)
+        else:
+            stale_obsm.add(key + PCA_SUFFIX)
+    _commit(adata, key, fields, columns, stale_obsm, stale_uns)
 
 
 def write_dip(adata: AnnData, key: str, fields: Fields) -> None:
@@ -85,6 +115,10 @@ def _check_key_text(key: object) -> None:
         raise ValueError(
             f"`key_added={key!r}` could not be saved in a file. Choose a name without slashes."
         )
+
+
+def _holds_own_pca(adata: AnnData, key: str) -> bool:
+    return is_clustering(adata.uns.get(key)) and adata.uns[key]["source"]["kind"] == OWN_PCA
 
 
 def _field_names(key: str) -> set[str]:
@@ -134,7 +168,7 @@ def _commit(
         adata.uns = dict(adata.uns)
     before = adata.obs, dict(adata.obsm), dict(adata.uns)
     new_obs = {key + suffix: column for suffix, column in fields.obs.items()}
-    obs = adata.obs.copy(deep=False)
+    obs: pd.DataFrame = adata.obs.copy(deep=False)
     for name in stale_obs.intersection(obs.columns).difference(new_obs):
         del obs[name]
     for name, column in new_obs.items():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -106,9 +105,9 @@ def _clusters_at(result: StoredResult, feature: str, wanted: object) -> NDArray[
         if isinstance(level, str) and level in words:
             matches |= (terms["word"] == level).to_numpy()
         elif (
-            isinstance(level, Integral)
+            isinstance(level, int | np.integer)
             and not isinstance(level, bool)
-            and level in range(counts[-1])
+            and 0 <= level < counts[-1]
         ):
             matches |= (terms["level"] == level).to_numpy()
         else:

@@ -1,0 +1,147 @@
+"""Deciding which values to cluster, without reading any."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import whole_number
+from .masks import pick_features, read_mask
+from .source import PCA_KEYS, Source, component_names
+from .storage import is_sparse
+
+MOST_COLUMNS_BY_DEFAULT = 100
+MOST_COLUMNS = 5_000
+_MOST_DENSIFIED_VALUES = 500_000_000
+_DEFAULT_N_PCS = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice:
+    """Rows and columns of a matrix, to be used as they are or through a PCA of our own."""
+
+    source: Source
+    rows: NDArray[np.bool_]
+    columns: NDArray[np.intp]
+    column_names: list[str]
+    n_pcs: int = 0  # components to compute; 0 to use the columns as they are
+    is_embedding: bool
+
+    @property
+    def features(self) -> list[str]:
+        """The names of what would be clustered if no column had to be left out."""
+        return component_names("PC", self.n_pcs) if self.n_pcs else self.column_names
+
+    def params(self, features: Sequence[str]) -> dict[str, Any]:
+        """The options that say which matrix, as they were resolved for these usable features."""
+        kind = self.source.kind
+        params: dict[str, Any] = {"use_raw": kind == "raw"}
+        if kind == "layer":
+            params["layer"] = self.source.key
+        if self.is_embedding:
+            params["n_pcs"] = len(features)
+        if not self.n_pcs:
+            params["use_rep"] = self.source.key if kind == "obsm" else "X"
+        return params
+
+
+def choose(
+    adata: AnnData,
+    *,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    layer: str | None = None,
+    use_raw: bool | None = False,
+    features: Iterable[object] | str | None = None,
+    mask_var: ArrayLike | str | None = None,
+    mask_obs: ArrayLike | str | None = None,
+) -> Choice:
+    """Apply the rules of docs/input.md to the options that say which matrix, columns and rows."""
+    source = Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
+    if n_pcs is not None:
+        n_pcs = whole_number("n_pcs", n_pcs, at_least=0)
+    _check_conflicts(source, use_rep, n_pcs, features is not None, mask_var is not None)
+    rows = choose_rows(adata, mask_obs)
+
+    picked = features is not None or mask_var is not None
+    wants_pca = bool(n_pcs) and source.kind != "obsm"
+    if use_rep is None and n_pcs is None and not picked:
+        wants_pca = len(source.var(adata)) > MOST_COLUMNS_BY_DEFAULT
+    stored_pca = next((key for key in PCA_KEYS if key in adata.obsm), None)
+    if wants_pca and stored_pca and source.kind == "X" and not picked:
+        source, wants_pca = Source("obsm", stored_pca), False
+
+    names = source.names(adata)
+    columns = np.arange(len(names))
+    if features is not None:
+        columns = pick_features(features, names, source.headers(adata), str(source))
+    elif mask_var is not None:
+        columns = np.flatnonzero(read_mask("mask_var", mask_var, source.var(adata)))
+    if len(columns) == 0:
+        raise ValueError(f"{source} has no columns. Name another matrix with `use_rep`.")
+    if n_pcs and n_pcs > len(columns):
+        raise ValueError(
+            f"`n_pcs={n_pcs}` is more than the {len(columns):,} columns in use of {source}. "
+            "Lower it, or leave it out."
+        )
+    if n_pcs and not wants_pca:
+        columns = columns[:n_pcs]
+    if not wants_pca:
+        _check_width(adata, source, len(columns))
+    return Choice(
+        source=source,
+        rows=rows,
+        columns=columns,
+        column_names=[names[column] for column in columns],
+        n_pcs=(n_pcs or _DEFAULT_N_PCS) if wants_pca else 0,
+        is_embedding=wants_pca or source.is_embedding(adata),
+    )
+
+
+def choose_rows(adata: AnnData, mask_obs: ArrayLike | str | None) -> NDArray[np.bool_]:
+    if mask_obs is None:
+        return np.ones(adata.n_obs, dtype=bool)
+    return read_mask("mask_obs", mask_obs, adata.obs)
+
+
+def _check_conflicts(
+    source: Source, use_rep: str | None, n_pcs: int | None, features: bool, mask_var: bool
+) -> None:
+    if features and mask_var:
+        raise ValueError("`features` and `mask_var` both pick columns. Give only one.")
+    if use_rep == "X" and n_pcs:
+        raise ValueError(
+            "`use_rep='X'` asks for the columns as they are, and `n_pcs` for their PCA. "
+            "Give only one."
+        )
+    if source.kind != "obsm":
+        return
+    if mask_var:
+        raise ValueError(
+            f"`mask_var` picks columns of X, a layer or raw, and `use_rep` names {source}. "
+            "Pick its columns with `features` or `n_pcs`."
+        )
+    if features and n_pcs is not None:
+        raise ValueError(f"`features` and `n_pcs` both pick columns of {source}. Give only one.")
+    if n_pcs == 0:
+        raise ValueError(f"`n_pcs=0` asks for X, and `use_rep` for {source}. Give only one.")
+
+
+def _check_width(adata: AnnData, source: Source, n_columns: int) -> None:
+    way_out = "Pick fewer with `features`, or cluster their PCA, for example with `n_pcs=50`."
+    if n_columns > MOST_COLUMNS:
+        raise ValueError(
+            f"At most {MOST_COLUMNS:,} columns are clustered as they are, and {n_columns:,} of "
+            f"{source} were asked for. {way_out}"
+        )
+    too_large = adata.n_obs * n_columns > _MOST_DENSIFIED_VALUES
+    if n_columns > MOST_COLUMNS_BY_DEFAULT and too_large and is_sparse(source.matrix(adata)):
+        raise ValueError(
+            f"Clustering {n_columns:,} sparse columns of {source} as they are would make more than "
+            f"{_MOST_DENSIFIED_VALUES:,} values dense. {way_out}"
+        )

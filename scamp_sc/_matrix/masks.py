@@ -1,0 +1,84 @@
+"""Which rows and columns the user asked for."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from .._messages import warn
+from .._names import find_features, listed, suggest
+
+
+def read_mask(option: str, mask: ArrayLike | str, table: pd.DataFrame) -> NDArray[np.bool_]:
+    """`mask_obs` or `mask_var` as an array over the rows of `table`, which is `obs` or `var`."""
+    slot = option.replace("mask_", "adata.")
+    if isinstance(mask, str):
+        if mask not in table.columns:
+            raise KeyError(
+                f"`{option}`: there is no column {mask!r} in {slot}. {suggest(mask, table.columns)}"
+            )
+        mask = table[mask]
+    if isinstance(mask, pd.Series) and _is_reordered(mask.index, table.index):
+        mask = mask.loc[table.index]
+    values = np.asarray(mask)
+    if values.dtype.kind == "O" and pd.api.types.infer_dtype(values, skipna=False) == "boolean":
+        values = values.astype(bool)
+    if values.dtype.kind != "b":
+        raise TypeError(
+            f"`{option}` must hold only True and False, or name such a column of {slot}. "
+            "Make it with a comparison or `.isin(...)`, and fill any missing values."
+        )
+    if values.shape != (len(table),):
+        raise ValueError(
+            f"`{option}` has shape {values.shape}, and must have one value for each of the "
+            f"{len(table):,} rows of {slot}."
+        )
+    if not values.any():
+        raise ValueError(f"`{option}` selects nothing. Mark what is to be used with True.")
+    return values.copy()
+
+
+def pick_features(
+    features: Iterable[object] | str, names: Sequence[str], headers: Iterable[object], where: str
+) -> NDArray[np.intp]:
+    """The positions of `features`. `headers` are the columns' names before they were made unique.
+
+    A name that several columns share picks them all, as it does in pandas.
+    """
+    single = isinstance(features, str) or not isinstance(features, Iterable)
+    wanted = [features] if single else list(features)
+    if not wanted:
+        raise ValueError("`features` is empty. Name at least one, or leave it out.")
+    if any(isinstance(name, bool | np.bool_) for name in wanted):
+        raise TypeError("`features` takes names. Pass a boolean mask as `mask_var`.")
+    times_asked = Counter(find_features(wanted, names, where).tolist())
+    header_of = [str(header) for header in headers]
+    sharing: dict[str, list[int]] = {}
+    for position, header in enumerate(header_of):
+        sharing.setdefault(header, []).append(position)
+    columns: list[int] = []
+    ambiguous = []
+    for position in times_asked:
+        namesakes = sharing.get(names[position], [position])
+        columns += namesakes
+        if sum(times_asked[other] for other in namesakes) < len(namesakes):
+            ambiguous.append(names[position])
+    if ambiguous:
+        warn(
+            f"Several columns of {where} are called {listed(ambiguous)}, and all of them are used. "
+            "To choose among them, pass `mask_var`, or call `.var_names_make_unique()` first."
+        )
+    return np.array(list(dict.fromkeys(columns)), dtype=np.intp)
+
+
+def _is_reordered(index: pd.Index, other: pd.Index) -> bool:
+    return (
+        len(index) == len(other)
+        and not index.equals(other)
+        and other.is_unique
+        and bool(other.isin(index).all())
+    )

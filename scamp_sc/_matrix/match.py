@@ -1,0 +1,84 @@
+"""Reading new cells' values for the features that a reference was clustered on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import NDArray
+
+from .._messages import counted, warn
+from .._names import listed
+from .load import Table
+from .projection import Projection, are_counts
+from .source import Source
+from .storage import row_blocks
+from .usable import refuse_infinite, warn_of_rows_left_out
+
+_LEAST_SHARED = 0.5  # of the loadings' squared weight
+
+
+def match_columns(
+    adata: AnnData, source: Source, rows: NDArray[np.bool_], features: Sequence[str]
+) -> Table:
+    """The columns of `source` that have the reference's names, in the reference's order."""
+    values = source.read(adata, features)
+    refuse_infinite(compress(features, np.isinf(values)[rows].any(axis=0)), str(source))
+    return _complete_rows(values if rows.all() else values[rows], rows, features, source)
+
+
+def match_projection(
+    adata: AnnData,
+    source: Source,
+    rows: NDArray[np.bool_],
+    features: Sequence[str],
+    projection: Projection,
+) -> Table:
+    """The reference's principal components, of the genes in `source` that have its names."""
+    columns = pd.Index(source.names(adata)).get_indexer(pd.Index(projection.features))
+    absent = columns < 0
+    lacks = (
+        f"{source} lacks {absent.sum():,} of the {counted(len(absent), 'feature')} behind the "
+        f"reference's PCA: {listed(compress(projection.features, absent))}."
+    )
+    weights = (projection.loadings**2).sum(axis=1)
+    if weights[~absent].sum() < _LEAST_SHARED * weights.sum():
+        raise KeyError(
+            f"{lacks} Give both the same kind of `var_names`, or name components that are "
+            "already in the reference's space with `use_rep`."
+        )
+    matrix = source.matrix(adata)
+    if projection.target_sum and not are_counts(
+        next(row_blocks(matrix, rows))[:, columns[~absent]]
+    ):
+        raise ValueError(
+            f"The reference was clustered from raw counts, and {source} holds other values. "
+            "Name the counts with `layer` or `use_raw`."
+        )
+    values = projection.apply(matrix, columns, rows)
+    if absent.any():
+        warn(f"{lacks} They count as lying at the reference's mean.")
+    largest = np.finfo(np.float32).max
+    return _complete_rows(values.clip(-largest, largest).astype(np.float32), rows, features, None)
+
+
+def _complete_rows(
+    values: NDArray[np.floating],
+    rows: NDArray[np.bool_],
+    features: Sequence[str],
+    source: Source | None,
+) -> Table:
+    complete = ~np.isnan(values).any(axis=1)
+    if not complete.any():
+        raise ValueError(
+            "Every row has a missing value among the reference's features, so none can be "
+            "labelled. Fill them, or cluster the reference without those features."
+        )
+    warn_of_rows_left_out(int(np.count_nonzero(~complete)))
+    labelled = rows.copy()
+    labelled[rows] = complete
+    values = values if complete.all() else values[complete]
+    return Table(values=values, features=list(features), rows=labelled, source=source)

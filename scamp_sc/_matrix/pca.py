@@ -1,0 +1,136 @@
+"""A PCA on the side, a block of rows at a time, so that a wide matrix is never held dense.
+
+scanpy's PCA gives slightly different values for each way of storing a matrix. This one gives the
+same bits for all, and so the same clusters.
+"""
+
+from __future__ import annotations
+
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.linalg import eigh
+from threadpoolctl import threadpool_limits
+
+from .choose import Choice
+from .projection import Projection, are_counts, normalise, row_totals
+from .storage import Matrix, row_blocks
+from .usable import check_enough_rows, check_some_column_varies, refuse_infinite
+
+MOST_GENES = 2_000
+_MOST_FITTED_ROWS = 50_000
+_MEAN_BINS = 20
+_LARGEST_VALUE = 1e30  # components are kept as float32
+
+
+class _Survey(NamedTuple):
+    rows: NDArray[np.bool_]  # chosen and complete
+    columns: NDArray[np.intp]  # chosen and not wholly missing
+    target_sum: float
+
+
+def fit_pca(matrix: Matrix, choice: Choice) -> tuple[Projection, NDArray[np.bool_]]:
+    """The PCA of the chosen part of `matrix`, and the rows that it can place."""
+    rows, columns, target_sum = _survey(matrix, choice)
+    fitted = rows
+    if np.count_nonzero(rows) > _MOST_FITTED_ROWS:
+        fitted = np.zeros_like(rows)
+        fitted[np.random.default_rng(0).choice(np.flatnonzero(rows), _MOST_FITTED_ROWS, False)] = 1
+
+    means, variances = _moments(matrix, fitted, columns, target_sum)
+    varying = variances > 0
+    check_some_column_varies(varying, str(choice.source))
+    columns, means, variances = columns[varying], means[varying], variances[varying]
+    merit = _dispersion(means, variances) if target_sum else variances
+    best = np.sort(np.argsort(-merit, kind="stable")[:MOST_GENES])
+    columns, means = columns[best], means[best]
+
+    with threadpool_limits(1):  # the last bits of a BLAS result depend on its thread count
+        scatter = np.zeros((len(columns), len(columns)))
+        for block in row_blocks(matrix, fitted):
+            centred = normalise(block, target_sum)[:, columns].toarray() - means
+            scatter += centred.T @ centred
+        loadings = _leading_axes(scatter, choice.n_pcs)
+    name_of = dict(zip(choice.columns.tolist(), choice.column_names, strict=True))
+    projection = Projection(
+        source=choice.source,
+        features=[name_of[column] for column in columns.tolist()],
+        target_sum=target_sum,
+        means=means,
+        loadings=loadings.astype(np.float32),
+        offsets=np.zeros(loadings.shape[1]),
+    )
+    return projection, rows
+
+
+def _survey(matrix: Matrix, choice: Choice) -> _Survey:
+    """Find the missing and infinite values, and whether the rest are raw counts."""
+    n_chosen, n_columns = int(np.count_nonzero(choice.rows)), len(choice.columns)
+    missing_in_column = np.zeros(n_columns, dtype=np.int64)
+    infinite = np.zeros(n_columns, dtype=bool)
+    missing_in_row, totals = [], []
+    counts, largest = True, 0.0
+    for block in row_blocks(matrix, choice.rows):
+        totals.append(row_totals(block))
+        block = block[:, choice.columns]
+        missing = np.isnan(block.data)
+        missing_in_column += np.bincount(block.indices[missing], minlength=n_columns)
+        missing_in_row.append(np.diff(np.searchsorted(np.flatnonzero(missing), block.indptr)))
+        infinite[block.indices[np.isinf(block.data)]] = True
+        counts = counts and are_counts(block)
+        largest = np.fmax.reduce(np.abs(block.data), initial=largest)
+    refuse_infinite(compress(choice.column_names, infinite), str(choice.source))
+    if largest > _LARGEST_VALUE:
+        raise ValueError(
+            f"{choice.source} holds values as large as {largest:.3g}, too large for a PCA. "
+            "Rescale them, or take their logarithm."
+        )
+    empty = missing_in_column == n_chosen
+    complete = np.concatenate(missing_in_row) == np.count_nonzero(empty)
+    check_enough_rows(int(complete.sum()), int((~complete).sum()))
+    rows = choice.rows.copy()
+    rows[choice.rows] = complete
+    depths = np.concatenate(totals)[complete]
+    depths = depths[depths > 0]
+    target_sum = float(np.median(depths)) if counts and len(depths) else 0.0
+    return _Survey(rows, choice.columns[~empty], target_sum)
+
+
+def _moments(
+    matrix: Matrix, rows: NDArray[np.bool_], columns: NDArray[np.intp], target_sum: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Means and variances. Sums are taken about the first row, so a constant's is exactly 0."""
+    n_rows, n_columns = np.count_nonzero(rows), len(columns)
+    origin = None
+    stored, sums, squares = np.zeros((3, n_columns))
+    for block in row_blocks(matrix, rows):
+        block = normalise(block, target_sum)[:, columns]
+        if origin is None:
+            origin = block[0].toarray().ravel()
+        shifted = block.data - origin[block.indices]
+        stored += np.bincount(block.indices, minlength=n_columns)
+        sums += np.bincount(block.indices, shifted, n_columns)
+        squares += np.bincount(block.indices, shifted**2, n_columns)
+    assert origin is not None
+    shift = (sums - (n_rows - stored) * origin) / n_rows
+    return origin + shift, (squares + (n_rows - stored) * origin**2) / n_rows - shift**2
+
+
+def _dispersion(means: NDArray[np.float64], variances: NDArray[np.float64]) -> NDArray[np.float64]:
+    """How much more a gene varies than others of about its mean."""
+    dispersion = pd.Series(np.log(variances / means))
+    similar = dispersion.groupby(pd.cut(means, _MEAN_BINS, labels=False))
+    score = (dispersion - similar.transform("mean")) / similar.transform("std")
+    return score.fillna(1.0).to_numpy()
+
+
+def _leading_axes(scatter: NDArray[np.float64], count: int) -> NDArray[np.float64]:
+    """At most `count` eigenvectors, largest first, each with its largest entry positive."""
+    size = len(scatter)
+    spreads, axes = eigh(scatter, subset_by_index=(max(size - count, 0), size - 1))
+    # Past the matrix's rank, components are rounding error.
+    axes = axes[:, spreads > 1e-12 * spreads[-1]][:, ::-1]
+    return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])

@@ -1,0 +1,1 @@
+"""Giving new rows the clusters of old ones, whichever method found them. Arrays only."""

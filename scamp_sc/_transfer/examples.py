@@ -1,0 +1,34 @@
+"""A small sample of each cluster, which stands in for the clustered rows."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_SHARED_ROWS = 8_000  # dealt out by the clusters' sizes
+_SHARED_VALUES = 400_000
+_LEAST_OF_A_CLUSTER = 50
+
+
+class Examples(NamedTuple):
+    values: NDArray[np.floating]  # examples × features
+    cluster: NDArray[np.int32]  # each example's cluster
+    sizes: NDArray[np.int64]  # the rows that each cluster had
+
+
+def pick_examples(values: NDArray[np.floating], cluster: NDArray[np.int32]) -> Examples:
+    """A random sample in proportion to the clusters' sizes, with more of the small ones."""
+    sizes = np.bincount(cluster).astype(np.int64)
+    shared = min(_SHARED_ROWS, _SHARED_VALUES // values.shape[1])
+    quotas = np.minimum(sizes, np.maximum(sizes * shared // len(cluster), _LEAST_OF_A_CLUSTER))
+    members = np.split(np.argsort(cluster, kind="stable"), np.cumsum(sizes)[:-1])
+    rng = np.random.default_rng(0)
+    picked = np.concatenate(
+        [
+            rng.choice(rows, quota, replace=False)
+            for rows, quota in zip(members, quotas, strict=True)
+        ]
+    )
+    return Examples(values[picked], cluster[picked].astype(np.int32), sizes)

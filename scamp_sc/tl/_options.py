@@ -1,0 +1,159 @@
+"""From the options that a user gives to the values that the engine trusts."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from .._checks import flag, number_between, whole_number
+from .._engine.settings import Method, Resources, Settings
+from .._names import suggest
+
+METHODS = ("auto", "paper", "adaptive")
+
+PAPER_ONLY: tuple[str, ...] = ()
+"""The fields of `Settings` that no method but "paper" reads. Giving one to another is an error."""
+
+Seed = (
+    int
+    | np.integer
+    | np.random.Generator
+    | np.random.RandomState
+    | np.random.BitGenerator
+    | np.random.SeedSequence
+    | None
+)
+
+_SEED_END = 2**63  # a stored seed has to fit an int64
+
+
+class Unset(Enum):
+    """The default of an option for which None is a value."""
+
+    UNSET = "unset"
+
+    def __repr__(self) -> str:
+        return self.value
+
+
+def resolve_method(method: object, *, is_embedding: bool) -> Method:
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"There is no `method` {method!r}. {suggest(method, METHODS)}")
+    if method == "auto":
+        return "adaptive" if is_embedding else "pooled"
+    return "paper" if method == "paper" else "adaptive"
+
+
+def check_search(
+    method: Method,
+    *,
+    alpha: object,
+    gamma: object,
+    n_iter: object,
+    max_iter: object,
+    n_candidates: object,
+    exhaustive: object,
+    repeat_splits: object,
+    max_depth: object,
+    max_antimodes: object,
+    quantiles: object,
+    preference: Any,
+) -> Settings:
+    """The settings that do not depend on the data."""
+    if isinstance(n_iter, str) and n_iter != "auto":
+        raise ValueError(f"`n_iter` must be 'auto' or a whole number, not {n_iter!r}.")
+    if preference is not None and not callable(preference):
+        raise TypeError(
+            "`preference` must be a function that scores the candidates from their statistics, "
+            f"not {type(preference).__name__}."
+        )
+    settings = Settings(
+        method=method,
+        alpha=number_between("alpha", alpha, 0, 1),
+        gamma=number_between("gamma", gamma, 0),
+        n_iter=None if isinstance(n_iter, str) else whole_number("n_iter", n_iter, at_least=1),
+        max_iter=whole_number("max_iter", max_iter, at_least=1),
+        n_candidates=optional_count("n_candidates", n_candidates),
+        exhaustive=flag("exhaustive", exhaustive),
+        repeat_splits=flag("repeat_splits", repeat_splits),
+        max_depth=optional_count("max_depth", max_depth),
+        max_antimodes=whole_number("max_antimodes", max_antimodes, at_least=1),
+        quantiles=_check_quantiles(quantiles),
+        preference=preference,
+    )
+    if settings.exhaustive and settings.n_candidates is not None:
+        raise ValueError(
+            "`exhaustive=True` finds every candidate, and `n_candidates` asks for a random few. "
+            "Give only one."
+        )
+    given = [
+        f"`{option.name}`"
+        for option in fields(Settings)
+        if option.name in PAPER_ONLY and getattr(settings, option.name) != option.default
+    ]
+    if given and method != "paper":
+        raise ValueError(
+            f"Only the paper's search takes {' and '.join(given)}. "
+            "Pass `method='paper'`, or leave that out."
+        )
+    return settings
+
+
+def optional_count(name: str, value: object, *, at_least: int = 1) -> int | None:
+    return None if value is None else whole_number(name, value, at_least=at_least)
+
+
+def resolve_seed(rng: Any, random_state: Seed | Unset) -> int:
+    """A seed that repeats the run when it is passed as `rng`."""
+    if not isinstance(random_state, Unset):
+        if not (isinstance(rng, int | np.integer) and rng == 0):
+            raise ValueError("`random_state` is another name for `rng`. Give only one.")
+        rng = random_state
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(_SEED_END, dtype=np.int64))
+    if isinstance(rng, bool) or not isinstance(rng, Seed):
+        raise TypeError(f"`rng` must be a whole number, a numpy Generator or None, not {rng!r}.")
+    if isinstance(rng, int | np.integer):
+        if rng < 0:
+            raise ValueError(f"`rng` must not be negative, and is {rng}.")
+        if int(rng) < _SEED_END:
+            return int(rng)
+    return int(np.random.default_rng(rng).integers(_SEED_END))
+
+
+def count_threads(n_jobs: object) -> int:
+    """None is every core this process may use; -1 is too, -2 is all but one, and so on."""
+    from joblib import cpu_count  # knows of affinity masks and containers' quotas
+
+    count = -1 if n_jobs is None else whole_number("n_jobs", n_jobs, at_least=-(2**31))
+    if count == 0:
+        raise ValueError("`n_jobs` must not be 0. Pass 1 for one thread, or None for every core.")
+    return count if count > 0 else max(int(cpu_count()) + 1 + count, 1)
+
+
+def check_resources(n_jobs: object, executor: object, progress: object) -> Resources:
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(
+            "`executor` must be a running dask.distributed.Client or concurrent.futures.Executor, "
+            f"not {executor!r}."
+        )
+    return Resources(
+        n_jobs=count_threads(n_jobs),
+        executor=executor,
+        progress=None if progress is None else flag("progress", progress),
+    )
+
+
+def _check_quantiles(quantiles: Any) -> tuple[float, float, float]:
+    try:
+        low, middle, high = (float(quantile) for quantile in quantiles)
+    except (TypeError, ValueError):
+        low = middle = high = np.nan
+    if isinstance(quantiles, str) or not 0 <= low <= middle <= high <= 1:
+        raise ValueError(
+            f"`quantiles` must be three ascending numbers from 0 to 1, not {quantiles!r}."
+        )
+    return low, middle, high

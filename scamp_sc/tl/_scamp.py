@@ -1,0 +1,268 @@
+"""The main call."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import ArrayLike
+
+from .. import _engine, _matrix, _stored
+from .._checks import flag
+from .._engine.result import Clustering
+from .._engine.settings import Preference, Settings, default_min_size
+from .._messages import counted, warn
+from . import _options
+from ._feature_options import by_column, check_boundaries, check_limits
+from ._options import Seed, Unset
+
+
+def scamp(
+    adata: AnnData,
+    *,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    layer: str | None = None,
+    use_raw: bool = False,
+    features: Iterable[str] | str | None = None,
+    mask_var: ArrayLike | str | None = None,
+    mask_obs: ArrayLike | str | None = None,
+    method: Literal["auto", "paper", "adaptive"] = "auto",
+    alpha: float = Settings.alpha,
+    min_size: int | None = None,
+    gamma: float = Settings.gamma,
+    n_iter: int | Literal["auto"] = "auto",
+    max_iter: int = Settings.max_iter,
+    n_candidates: int | None = None,
+    boundaries: Mapping[str, ArrayLike] | pd.DataFrame | None = None,
+    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+    exhaustive: bool = False,
+    repeat_splits: bool = False,
+    max_depth: int | None = None,
+    max_antimodes: int = Settings.max_antimodes,
+    quantiles: tuple[float, float, float] = Settings.quantiles,
+    preference: Preference | None = None,
+    rng: Seed = 0,
+    random_state: Seed | Unset = Unset.UNSET,
+    n_jobs: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    key_added: str = "scamp",
+    copy: bool = False,
+) -> AnnData | None:
+    """Cluster cells with SCAMP (Greene, Finak and Gottardo 2018).
+
+    SCAMP splits the cells wherever the dip test finds more than one mode, names each cluster by
+    its level of each feature, and repeats this under fresh noise so that every cell gets a vote.
+    It takes no number of clusters.
+
+    Unless told otherwise, it uses up to 100 columns of `X` as they are, and a wider matrix through
+    its PCA: the stored one, or else one computed on the side. Your matrices are never changed.
+
+    Parameters
+    ----------
+    adata
+        Annotated data matrix.
+    use_rep
+        An entry of `obsm`, or `"X"` for the columns as they are, however many (at most 5,000).
+        A DataFrame with named columns counts as measured features, any other entry as an
+        embedding.
+    n_pcs
+        Use this many principal components, or this many leading columns of `use_rep`.
+        0 uses the columns as they are.
+    layer
+        Use this layer in place of `X`.
+    use_raw
+        Use `raw.X` in place of `X`.
+    features
+        The names of the columns to cluster.
+    mask_var
+        The columns to cluster, as a boolean mask or the name of one in `var`.
+    mask_obs
+        The rows to cluster, as a boolean mask or the name of one in `obs`. The others get no
+        cluster.
+    method
+        `"paper"` is the published algorithm. `"adaptive"` also learns directions to split along.
+        `"auto"` is `"adaptive"` on an embedding, and on measured features our corrected form of
+        the paper's search, which `params` records as `"pooled"`.
+    alpha
+        The level of the dip test. A larger one splits more. :func:`dip` helps to choose it.
+    min_size
+        The fewest cells that a candidate cluster may have. By default 25, which all methods but
+        `"paper"` lower for small tables.
+    gamma
+        The noise's standard deviation is the gap to neighbouring values over `gamma`.
+    n_iter
+        How many iterations vote. `"auto"` runs until the vote has settled.
+    max_iter
+        The most iterations that `n_iter="auto"` runs.
+    n_candidates
+        How many candidate clusters a random search collects. For `"paper"`, 50 × columns.
+    boundaries
+        Cuts between levels by feature, in the input's units, to use in the labels in place of
+        estimated ones. The table of :func:`scamp_sc.get.boundaries` also serves.
+    limits
+        A `(floor, ceiling)` by feature, with None for an open side. Values at or past them count
+        as censored: they make no mode, and join the lowest or highest level.
+    exhaustive
+        Search every partition tree in place of a random sample of them.
+    repeat_splits
+        Let a tree split on a feature again further down.
+    max_depth
+        The most splits on a path through a tree.
+    max_antimodes
+        The cap on the antimodes of a feature that is split.
+    quantiles
+        The lower, middle and upper quantile of a cluster's values that decide its level.
+    preference
+        A function that replaces the paper's preference score. It is given the candidates'
+        statistics, a named tuple of arrays with a row for each candidate (`size`, `dip_pvalue`,
+        and by column `l_scale`, `l_skewness`, `l_kurtosis`), and returns a score for each. Higher
+        scores are selected first.
+    rng
+        A seed, a generator, or None for a fresh seed. A seed gives the same result on any number
+        of threads or workers.
+    random_state
+        Another name for `rng`.
+    n_jobs
+        The number of threads. By default, every core that this process may use.
+    executor
+        A :class:`distributed.Client` or :class:`concurrent.futures.Executor` to run the
+        iterations on.
+    progress
+        Whether to show a progress bar. By default, one appears once the run proves long.
+    key_added
+        The name of the result, and the start of its fields' names. An earlier result of that name
+        is replaced, along with the colours, dendrograms and marker genes derived from it.
+    copy
+        Return a copy with the result, and leave `adata` as it is.
+
+    Returns
+    -------
+    None if `copy=False`, else the copy. Sets these fields, here for `key_added="scamp"`:
+
+    `adata.obs["scamp"]` : categorical
+        The cluster with the most votes: `"0"`, `"1"`, …, largest first. Missing for rows that
+        were left out.
+    `adata.obs["scamp_label"]` : categorical
+        The cluster's label, such as `"CD3 highest, CD4 lowest"`. No two clusters share one.
+    `adata.obs["scamp_runoff"]` : categorical
+        The run-off label, which blends the leading labels of a split vote, or `"uncertain"`.
+    `adata.obs["scamp_votes"]`, `adata.obs["scamp_confidence"]`
+        The votes for the winner, and their share.
+    `adata.obsm["scamp_votes"]` : sparse matrix
+        Every vote, as rows × labels.
+    `adata.obsm["scamp_pca"]`
+        The principal components, only if they were computed on the side.
+    `adata.uns["scamp"]` : dict
+        `params`, `format_version`, `n_iter`, `boundaries`, and all that `get`, `pl` and
+        :func:`ingest` need.
+    `adata.uns["scamp_colors"]`, `["scamp_label_colors"]`, `["scamp_runoff_colors"]`
+        Colours for scanpy's plots, the same for a cluster and its label.
+
+    Examples
+    --------
+    >>> import scamp_sc as ss
+    >>> adata = ss.datasets.iris()
+    >>> ss.tl.scamp(adata)
+    >>> summary = ss.get.clusters(adata)
+    """
+    _matrix.check_anndata(adata)
+    choice = _matrix.choose(
+        adata,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        layer=layer,
+        use_raw=use_raw,
+        features=features,
+        mask_var=mask_var,
+        mask_obs=mask_obs,
+    )
+    settings = _options.check_search(
+        _options.resolve_method(method, is_embedding=choice.is_embedding),
+        alpha=alpha,
+        gamma=gamma,
+        n_iter=n_iter,
+        max_iter=max_iter,
+        n_candidates=n_candidates,
+        exhaustive=exhaustive,
+        repeat_splits=repeat_splits,
+        max_depth=max_depth,
+        max_antimodes=max_antimodes,
+        quantiles=quantiles,
+        preference=preference,
+    )
+    min_size = _options.optional_count("min_size", min_size, at_least=2)
+    named_boundaries = check_boundaries(boundaries, choice.features)
+    named_limits = check_limits(limits, choice.features)
+    resources = _options.check_resources(n_jobs, executor, progress)
+    seed = _options.resolve_seed(rng, random_state)
+    _stored.check_key(adata, key_added, own_pca=choice.n_pcs > 0)
+    _stored.check_target(adata, copy=flag("copy", copy))
+
+    table = _matrix.load(adata, choice)
+    settings = replace(
+        settings,
+        min_size=_resolve_min_size(min_size, settings, len(table.values)),
+        boundaries=by_column(named_boundaries, table.features),
+        limits=by_column(named_limits, table.features),
+        seed=seed,
+    )
+    clustering = _engine.cluster(table.values, settings, resources)
+    _warn_of_single_cells(clustering, key_added)
+
+    params = choice.params(table.features) | _params(settings, clustering, table.features)
+    fields = _stored.encode_clustering(clustering, table, params)
+    adata = adata.copy() if copy else adata
+    _stored.write_clustering(adata, key_added, fields)
+    return adata if copy else None
+
+
+def _resolve_min_size(given: int | None, settings: Settings, n_rows: int) -> int:
+    min_size = given or default_min_size(settings.method, n_rows)
+    if min_size > n_rows:
+        raise ValueError(
+            f"Too few rows: {n_rows:,} can be used, and `min_size` is {min_size:,}. "
+            "Lower `min_size`, or use more rows."
+        )
+    return min_size
+
+
+def _warn_of_single_cells(clustering: Clustering, key: str) -> None:
+    if count := int(np.count_nonzero(np.bincount(clustering.cluster) == 1)):
+        warn(
+            f"The vote left {counted(count, 'cluster')} of a single cell, on which "
+            "`sc.tl.rank_genes_groups` raises an error. Pass it "
+            f"`groups=list(ss.get.clusters(adata, key={key!r}).query('size > 1').index)`."
+        )
+
+
+def _params(settings: Settings, clustering: Clustering, features: list[str]) -> dict[str, Any]:
+    preference = settings.preference
+    params = {
+        "method": settings.method,
+        "alpha": settings.alpha,
+        "min_size": settings.min_size,
+        "gamma": settings.gamma,
+        "n_iter": settings.n_iter or "auto",
+        "max_iter": settings.max_iter,
+        "n_candidates": int(clustering.n_candidates) or None,
+        "exhaustive": settings.exhaustive,
+        "repeat_splits": settings.repeat_splits,
+        "max_depth": settings.max_depth,
+        "max_antimodes": settings.max_antimodes,
+        "quantiles": np.array(settings.quantiles),
+        "rng": settings.seed,
+    }
+    if preference is not None:
+        params["preference"] = getattr(preference, "__name__", type(preference).__name__)
+    if settings.boundaries:
+        params["boundaries"] = _stored.boundaries_table(settings.boundaries, features)
+    if settings.limits:
+        params["limits"] = _stored.limits_table(settings.limits, features)
+    # Older readers of h5ad and zarr files do not know None.
+    return {name: value for name, value in params.items() if value is not None}
