@@ -1,0 +1,5 @@
+"""Preparing data for clustering."""
+
+from ._gtex import recipe_gtex
+
+__all__ = ["recipe_gtex"]
