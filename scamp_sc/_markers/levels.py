@@ -41,7 +41,9 @@ def _divide(clusters: Moments, evidence: float, span: float | None = None) -> li
         return []
     weight = clusters.cells / (clusters.cells + _HALF_WEIGHT_CELLS)
     below = _running_groups(clusters, weight).at(slice(None, -1))
-    above = _running_groups(clusters.at(slice(None, None, -1)), weight[::-1]).at(slice(-2, None, -1))
+    above = _running_groups(clusters.at(slice(None, None, -1)), weight[::-1]).at(
+        slice(-2, None, -1)
+    )
     effect, errors = contrast(above, below)
     gap = above.mean - below.mean
     allowed = (errors >= evidence) & (np.diff(clusters.mean) > 0)

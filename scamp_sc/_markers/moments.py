@@ -25,17 +25,18 @@ class Moments(NamedTuple):
 
 
 def cluster_moments(
-    blocks: Iterable[tuple[slice, csr_matrix]], cluster: NDArray[np.integer], n_features: int
+    blocks: Iterable[csr_matrix], cluster: NDArray[np.integer], n_features: int
 ) -> Moments:
-    """One pass over runs of rows, which it may overwrite. A negative `cluster` leaves a row out."""
+    """One pass over successive runs of rows, which it overwrites."""
     n_clusters = int(cluster.max()) + 1
     cells, total, squares = np.zeros((3, n_clusters, n_features))
-    for rows, block in blocks:
-        labelled = np.flatnonzero(cluster[rows] >= 0)
+    start = 0
+    for block in blocks:
+        rows = np.arange(block.shape[0])
         members = csr_matrix(
-            (np.ones(len(labelled)), (cluster[rows][labelled], labelled)),
-            shape=(n_clusters, block.shape[0]),
+            (np.ones(len(rows)), (cluster[start + rows], rows)), shape=(n_clusters, len(rows))
         )
+        start += len(rows)
         cells += np.asarray(members.sum(axis=1))
         missing = np.isnan(block.data)
         block.data[missing] = 0

@@ -1,0 +1,149 @@
+"""The stored result of `tl.annotate`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import NDArray
+
+from .._engine.words import UNNAMED, label_text, level_word
+from .._markers import Markers
+from .._names import unique_names
+from .colors import category_colors
+from .encode import Fields, _categorical, _table, _text_array, boundaries_table
+from .layout import FORMAT_VERSION, _readable
+from .write import _MARKERS_SUFFIX, _commit, _derives_from
+
+
+@dataclass(frozen=True)
+class StoredMarkers:
+    """Marker labels, by the text of each category that has rows now."""
+
+    labels: dict[str, str]
+    levels: pd.DataFrame  # cluster, feature, level, n_levels, word, and term: 0 if not in the label
+
+
+def check_markers_key(adata: AnnData, groupby: str) -> None:
+    """Refuse to overwrite what `tl.annotate` did not write."""
+    name = groupby + _MARKERS_SUFFIX
+    if _is_markers(adata.uns.get(name)):
+        return
+    # `anndata.concat` keeps our column of labels and drops our entry of `uns`.
+    foreign_column = name in adata.obs and not _reads_as_labels(adata.obs[name])
+    if name in adata.uns or foreign_column:
+        raise ValueError(
+            f"adata.{'obs' if foreign_column else 'uns'}[{name!r}] was not written by "
+            "`tl.annotate`, which would overwrite it. Rename or delete it first."
+        )
+
+
+def write_markers(
+    adata: AnnData,
+    groupby: str,
+    groups: pd.Categorical,
+    markers: Markers,
+    *,
+    features: Sequence[str],
+    params: Mapping[str, Any],
+) -> None:
+    """Store `markers`, whose rows are the categories of `groups` and whose columns `features`."""
+    n_levels = np.array([len(cuts) + 1 for cuts in markers.boundaries], dtype=np.int64)
+    term = np.zeros(markers.level.shape, dtype=np.int64)
+    texts = []
+    for number, terms in enumerate(markers.terms):
+        term[number, terms] = np.arange(1, len(terms) + 1)
+        level = markers.level[number]
+        texts.append(label_text((features[at], level[at], n_levels[at]) for at in terms))
+    names = [str(name) for name in groups.categories]
+    labels = _told_apart(texts, names)
+
+    cluster, column = np.nonzero(markers.level >= 0)
+    levels = _table(
+        [features[at] for at in column],
+        level=markers.level[cluster, column].astype(np.int64),
+        n_levels=n_levels[column],
+        term=term[cluster, column],
+    )
+    levels.insert(0, "label", _categorical(cluster, labels))
+    color_of = category_colors(adata, groupby)
+    fields = Fields(
+        obs={_MARKERS_SUFFIX: _categorical(groups.codes, labels)},
+        uns={
+            _MARKERS_SUFFIX: {
+                "format_version": FORMAT_VERSION,
+                "params": dict(params),
+                "levels": levels,
+                "cuts": boundaries_table(dict(enumerate(markers.boundaries)), features),
+            },
+            f"{_MARKERS_SUFFIX}_colors": _text_array(color_of[name] for name in names),
+            "_colors": _text_array(color_of.values()),
+        },
+    )
+    columns = {groupby + _MARKERS_SUFFIX}
+    stale = {name for name, entry in adata.uns.items() if _derives_from(name, entry, columns)}
+    _commit(adata, groupby, fields, columns, set(), stale)
+
+
+def has_markers(adata: AnnData, groupby: str) -> bool:
+    """Whether `obs[groupby]` was annotated, even if it has changed since."""
+    name = groupby + _MARKERS_SUFFIX
+    return _is_markers(adata.uns.get(name)) and name in adata.obs and groupby in adata.obs
+
+
+def read_markers(adata: AnnData, groupby: str) -> StoredMarkers | None:
+    """The marker labels of `obs[groupby]`; None without any, or if the groups have changed."""
+    name = groupby + _MARKERS_SUFFIX
+    if not has_markers(adata, groupby):
+        return None
+    table = _readable(adata.uns[name])["levels"]
+    groups, labels = (pd.Categorical(adata.obs[column]) for column in (groupby, name))
+    label_of = _one_to_one(groups.codes, labels.codes)
+    if label_of is None:
+        return None
+    texts = {str(groups.categories[at]): str(labels.categories[to]) for at, to in label_of.items()}
+    cluster_of = {text: cluster for cluster, text in texts.items()}
+    table = table.astype({"label": str, "feature": str})
+    table = table[table["label"].isin(cluster_of)].reset_index(drop=True)
+    pairs = zip(table["level"], table["n_levels"], strict=True)
+    return StoredMarkers(
+        texts,
+        table.assign(cluster=table["label"].map(cluster_of), word=[level_word(*p) for p in pairs]),
+    )
+
+
+def _is_markers(entry: object) -> bool:
+    return isinstance(entry, Mapping) and "format_version" in entry and "cuts" in entry
+
+
+def _reads_as_labels(column: pd.Series) -> bool:
+    texts = pd.Series(column.dropna().unique()).astype(str)
+    return bool(texts.str.contains(rf" lowest| highest| medium|\(cluster |^{UNNAMED}$").all())
+
+
+def _told_apart(texts: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Clusters that no feature separates also carry their names."""
+    times = Counter(texts)
+    if len(texts) == 1:
+        return list(texts)
+    return unique_names(
+        f"no marker (cluster {name})"
+        if text == UNNAMED
+        else text + (f" (cluster {name})" if times[text] > 1 else "")
+        for text, name in zip(texts, names, strict=True)
+    )
+
+
+def _one_to_one(codes: NDArray[np.integer], others: NDArray[np.integer]) -> dict[int, int] | None:
+    """Each code's partner, if the two columns divide the rows alike."""
+    partner = np.full(int(codes.max(initial=0)) + 2, -1)
+    partner[codes] = others
+    partner[-1] = -1
+    pairs = {code: other for code, other in enumerate(partner.tolist()) if other >= 0}
+    alike = np.array_equal(partner[codes], others) and np.array_equal(codes < 0, others < 0)
+    return pairs if alike and len(set(pairs.values())) == len(pairs) else None
