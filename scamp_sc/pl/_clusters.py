@@ -1,0 +1,118 @@
+"""The clusters as the plots see them: those that have cells now, with names, colours and labels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import NDArray
+
+from .. import get
+from .._matrix import check_anndata
+from .._messages import warn
+from .._palette import palette
+from .._stored import StoredResult, clustering_keys, read_result
+from .._stored.colors import categories, category_colors
+from .._stored.markers import has_markers, read_markers
+from ._figure import shorten
+
+_MOST_CAPTION_CHARACTERS = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clusters:
+    """Clusters go by position in `names`."""
+
+    of_row: NDArray[np.intp]  # -1 for a row without one
+    names: list[str]
+    colors: list[str]
+    labels: list[str]  # short ones
+    levels: pd.DataFrame  # cluster (its position), feature, level, n_levels, word, in_label
+
+    @property
+    def sizes(self) -> NDArray[np.intp]:
+        return np.bincount(self.of_row + 1, minlength=len(self.names) + 1)[1:]
+
+    @property
+    def captions(self) -> list[str]:
+        """Each cluster's name and as many of its label's terms as fit on a line."""
+        return [
+            f"{shorten(name)}: {_first_terms(label)}"
+            for name, label in zip(self.names, self.labels, strict=True)
+        ]
+
+
+def read_clusters(adata: AnnData, key: str, markers: bool | None) -> Clusters:
+    """The clusters under `key`. `markers=None` takes the labels of `tl.annotate` if it can."""
+    check_anndata(adata)
+    if adata.n_obs == 0:
+        raise ValueError("`adata` has no cells, so there is nothing to plot.")
+    if markers is not False and (clusters := _from_markers(adata, key)):
+        return clusters
+    is_ours = key in clustering_keys(adata)
+    changed = markers is not False and has_markers(adata, key)
+    if markers or (markers is None and key in adata.obs and not is_ours):
+        state = "has changed since it was annotated" if changed else "has no marker labels"
+        raise KeyError(f"adata.obs[{key!r}] {state}. Run `scamp_sc.tl.annotate(adata, {key!r})`.")
+    clusters = _from_result(read_result(adata, key))
+    if changed:
+        warn(
+            f"adata.obs[{key!r}] has changed since it was annotated, so its marker labels are not "
+            "shown. Run `scamp_sc.tl.annotate` again."
+        )
+    return clusters
+
+
+def _from_result(result: StoredResult) -> Clusters:
+    present = result.present
+    if len(present) == 0:
+        raise ValueError(
+            f"No cell of `adata` has a cluster under {result.key!r}. Plot other cells."
+        )
+    position = np.full(result.n_clusters + 1, -1)
+    position[present] = np.arange(len(present))
+    levels = result.levels.assign(cluster=position[result.levels["cluster"]], in_label=True)
+    column = {feature: index for index, feature in enumerate(result.features)}
+    levels = levels.sort_values("feature", key=lambda names: names.map(column), kind="stable")
+    names = [result.names[number] for number in present]
+    colors = category_colors(result.adata, result.key) if result.key in result.adata.obs else {}
+    if not set(names) <= set(colors):  # the column was merged or removed
+        colors = dict(zip(result.names, palette(result.n_clusters), strict=True))
+    return Clusters(
+        of_row=position[result.cluster],
+        names=names,
+        colors=[colors[name] for name in names],
+        labels=get.clusters(result.adata, key=result.key)["short_label"].tolist(),
+        levels=levels[levels["cluster"] >= 0],
+    )
+
+
+def _from_markers(adata: AnnData, key: str) -> Clusters | None:
+    markers = read_markers(adata, key)
+    if markers is None or not markers.labels:
+        return None
+    groups = categories(adata.obs[key]).remove_unused_categories()
+    names = [str(name) for name in groups.categories]
+    colors = category_colors(adata, key)
+    levels = markers.levels.assign(
+        cluster=pd.Index(names).get_indexer(markers.levels["cluster"]),
+        in_label=markers.levels["term"] > 0,
+    )
+    # Features in the order in which the labels bring them up put each cluster's on a diagonal.
+    levels = levels.sort_values(["in_label", "cluster", "term"], ascending=[False, True, True])
+    return Clusters(
+        of_row=groups.codes.astype(np.intp),
+        names=names,
+        colors=[colors[name] for name in names],
+        labels=[markers.labels[name] for name in names],
+        levels=levels,
+    )
+
+
+def _first_terms(label: str) -> str:
+    if len(label) <= _MOST_CAPTION_CHARACTERS:
+        return label
+    terms, comma, _ = label[:_MOST_CAPTION_CHARACTERS].rpartition(", ")
+    return f"{terms}, …" if comma else shorten(label, _MOST_CAPTION_CHARACTERS)

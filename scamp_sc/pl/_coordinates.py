@@ -1,0 +1,60 @@
+"""Finding two coordinates for each cell."""
+
+from __future__ import annotations
+
+import numpy as np
+from anndata import AnnData
+from numpy.typing import NDArray
+
+from .._matrix import Source, read_columns
+from .._names import suggest
+from .._stored import clustering_keys, read_result
+
+_USUAL_BASES = ("umap", "tsne", "pca")
+
+
+def find_coordinates(
+    adata: AnnData, basis: str | None, key: str
+) -> tuple[NDArray[np.floating], list[str]]:
+    """Rows × 2, with NaN where a row has no place, and the names of the two axes."""
+    for name in _USUAL_BASES if basis is None else (basis,):
+        for entry in (name, f"X_{name}"):
+            if entry in adata.obsm:
+                return _first_two(adata, Source("obsm", entry))
+    if basis is not None:
+        raise KeyError(f"There is no basis {basis!r} in adata.obsm. {suggest(basis, adata.obsm)}")
+    if key not in clustering_keys(adata):
+        raise KeyError(
+            "adata.obsm holds no UMAP, t-SNE or PCA. Run `sc.tl.umap` or `sc.pp.pca`, or name "
+            "another entry with `basis`."
+        )
+    result = read_result(adata, key)
+    if len(result.features) == 1:
+        values = np.column_stack([result.values(), np.arange(adata.n_obs)])
+        return values, [*result.features, "row"]
+    if len(result.features) == 2 or result.features[:2] == ["PC1", "PC2"]:
+        return result.values(result.features[:2]), result.features[:2]
+    return _two_components(result.values()), ["PC1", "PC2"]
+
+
+def _first_two(adata: AnnData, source: Source) -> tuple[NDArray[np.floating], list[str]]:
+    names = source.names(adata)
+    if len(names) < 2:
+        raise ValueError(f"{source} has fewer than two columns. Name another entry with `basis`.")
+    return read_columns(source.matrix(adata), [0, 1]), names[:2]
+
+
+def _two_components(values: NDArray[np.floating]) -> NDArray[np.float64]:
+    """A PCA of standardised columns, since markers come in any units."""
+    complete = np.isfinite(values).all(axis=1)
+    standard = values[complete].astype(np.float64, copy=False)
+    standard /= np.maximum(
+        np.abs(standard).max(axis=0), np.finfo(float).tiny
+    )  # squares stay finite
+    standard -= standard.mean(axis=0)
+    standard /= np.maximum(standard.std(axis=0), np.finfo(float).eps)
+    axes = np.linalg.eigh(standard.T @ standard)[1][:, [-1, -2]]
+    axes *= np.sign(axes[np.abs(axes).argmax(axis=0), [0, 1]])
+    components = np.full((len(values), 2), np.nan)
+    components[complete] = standard @ axes
+    return components

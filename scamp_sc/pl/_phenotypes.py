@@ -1,0 +1,119 @@
+"""The table of each cluster's level on each feature."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from ._clusters import Clusters, read_clusters
+from ._figure import (
+    FONT_SIZE,
+    LITERAL,
+    axes_or_new,
+    axes_size,
+    fitting_font,
+    shorten,
+    show_or_return,
+    side_legend,
+    swatch,
+    text_width,
+)
+
+_CELL = 14.0
+_SMALLEST_CELL = 7.0
+_LONGEST_SIDE = 720.0  # past it, cells shrink as far as they can still be read
+_COLORS = ListedColormap(colormaps["coolwarm"](np.linspace(0.12, 0.95, 256)))
+
+
+def phenotypes(
+    adata: AnnData,
+    *,
+    key: str = "scamp",
+    markers: bool | None = None,
+    ax: Axes | None = None,
+    show: bool | None = None,
+) -> Axes | None:
+    """Plot each cluster's level on each feature that some label names.
+
+    A cell is blank where the cluster's label leaves the feature out. Marker labels know every
+    cluster's level on every marker, and a dot picks out those that the label names.
+
+    Parameters
+    ----------
+    adata
+        Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
+    key
+        The `key_added` of that result, or any `groupby` of :func:`~scamp_sc.tl.annotate`.
+    markers
+        Whether to show the markers of :func:`~scamp_sc.tl.annotate` in place of the clustered
+        features. By default, if there are any.
+    ax
+        The axes to draw in. By default those of a new figure.
+    show
+        Show the figure. By default as `scanpy.settings.autoshow` says.
+
+    Returns
+    -------
+    The axes, unless the figure is shown.
+    """
+    clusters = read_clusters(adata, key, markers)
+    column, features = pd.factorize(clusters.levels["feature"])
+    levels = clusters.levels.assign(column=column, height=_heights(clusters.levels))
+    table = np.full((len(clusters.names), max(len(features), 1)), np.nan)
+    table[levels["cluster"], levels["column"]] = levels["height"]
+    headers = [shorten(feature) for feature in features]
+    rows = [
+        f"{shorten(name)} ({size:,})"
+        for name, size in zip(clusters.names, clusters.sizes, strict=True)
+    ]
+
+    own_figure = ax is None
+    height, width = (n * np.clip(_LONGEST_SIDE / n, _SMALLEST_CELL, _CELL) for n in table.shape)
+    words = levels.groupby("word")["height"].first().sort_values(ascending=False)
+    ax = axes_or_new(
+        ax,
+        width + text_width(rows) + text_width([*words.index, "in the label"]) + 90,
+        max(height + text_width(headers), 13 * len(words) + 30, 70) + 30,
+    )
+    if own_figure:
+        ax.set_box_aspect(height / (width + _CELL))
+        ax.set_anchor("N")
+    else:
+        width, height = axes_size(ax)
+    y, x = (np.arange(n + 1) - 0.5 for n in table.shape)
+    ax.pcolormesh(x, y, table, cmap=_COLORS, vmin=0, vmax=1, edgecolors="white", linewidth=0.4)
+    row_font = fitting_font(height, len(rows))
+    ax.set_yticks(range(len(rows)), rows, fontsize=row_font, **LITERAL)
+    font = fitting_font(width, len(headers))
+    ax.set_xticks(range(len(headers)), headers, fontsize=font, rotation=90, **LITERAL)
+    _dress(ax, clusters, table.shape[1], row_font)
+
+    handles, texts = [swatch(_COLORS(each), "s") for each in words], list(words.index)
+    if not levels["in_label"].all():
+        named = levels[levels["in_label"]]
+        ax.scatter(named["column"], named["cluster"], s=row_font, color="black", linewidths=0)
+        handles, texts = [*handles, swatch("black", ".")], [*texts, "in the label"]
+    side_legend(ax, handles or [swatch("none")], texts or ["no levels"], borderaxespad=0)
+    return show_or_return(ax, show)
+
+
+def _heights(levels: pd.DataFrame) -> pd.Series:
+    """From 0 for the lowest level to 1 for the highest, and the same wherever the word is."""
+    heights = levels["level"] / (levels["n_levels"] - 1).clip(lower=1)
+    return heights.groupby(levels["word"]).transform("mean")
+
+
+def _dress(ax: Axes, clusters: Clusters, n_columns: int, row_font: float) -> None:
+    rows = np.arange(len(clusters.names))
+    ax.scatter(
+        np.full(len(rows), -1), rows, s=(0.9 * row_font) ** 2, c=clusters.colors, linewidths=0
+    )
+    ax.set(xlim=(-1.5, n_columns - 0.5), ylim=(len(rows) - 0.5, -0.5))
+    ax.set_ylabel("cluster (cells)", fontsize=FONT_SIZE)
+    ax.xaxis.tick_top()
+    ax.tick_params(length=0, pad=2)
+    ax.spines[:].set_visible(False)
