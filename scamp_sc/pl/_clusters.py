@@ -9,7 +9,6 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .. import get
 from .._matrix import check_anndata
 from .._messages import warn
 from .._palette import palette
@@ -28,20 +27,12 @@ class Clusters:
     of_row: NDArray[np.intp]  # -1 for a row without one
     names: list[str]
     colors: list[str]
-    labels: list[str]  # short ones
+    marker_labels: list[str] | None
     levels: pd.DataFrame  # cluster (its position), feature, level, n_levels, word, in_label
 
     @property
     def sizes(self) -> NDArray[np.intp]:
         return np.bincount(self.of_row + 1, minlength=len(self.names) + 1)[1:]
-
-    @property
-    def captions(self) -> list[str]:
-        """Each cluster's name and as many of its label's terms as fit on a line."""
-        return [
-            f"{shorten(name)}: {_first_terms(label)}"
-            for name, label in zip(self.names, self.labels, strict=True)
-        ]
 
 
 def read_clusters(adata: AnnData, key: str, markers: bool | None) -> Clusters:
@@ -65,6 +56,14 @@ def read_clusters(adata: AnnData, key: str, markers: bool | None) -> Clusters:
     return clusters
 
 
+def caption(name: str, label: str) -> str:
+    """A cluster's name, and as many of its label's terms as fit on a line."""
+    if len(label) > _MOST_CAPTION_CHARACTERS:
+        terms, comma, _ = label[:_MOST_CAPTION_CHARACTERS].rpartition(", ")
+        label = f"{terms}, …" if comma else shorten(label, _MOST_CAPTION_CHARACTERS)
+    return f"{shorten(name)}: {label}"
+
+
 def _from_result(result: StoredResult) -> Clusters:
     present = result.present
     if len(present) == 0:
@@ -84,7 +83,7 @@ def _from_result(result: StoredResult) -> Clusters:
         of_row=position[result.cluster],
         names=names,
         colors=[colors[name] for name in names],
-        labels=get.clusters(result.adata, key=result.key)["short_label"].tolist(),
+        marker_labels=None,
         levels=levels[levels["cluster"] >= 0],
     )
 
@@ -106,13 +105,6 @@ def _from_markers(adata: AnnData, key: str) -> Clusters | None:
         of_row=groups.codes.astype(np.intp),
         names=names,
         colors=[colors[name] for name in names],
-        labels=[markers.labels[name] for name in names],
+        marker_labels=[markers.labels[name] for name in names],
         levels=levels,
     )
-
-
-def _first_terms(label: str) -> str:
-    if len(label) <= _MOST_CAPTION_CHARACTERS:
-        return label
-    terms, comma, _ = label[:_MOST_CAPTION_CHARACTERS].rpartition(", ")
-    return f"{terms}, …" if comma else shorten(label, _MOST_CAPTION_CHARACTERS)

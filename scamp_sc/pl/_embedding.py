@@ -11,8 +11,9 @@ from matplotlib.collections import PathCollection
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
+from .. import get
 from .._stored import read_result
-from ._clusters import Clusters, read_clusters
+from ._clusters import caption, read_clusters
 from ._coordinates import find_coordinates
 from ._figure import (
     FONT_SIZE,
@@ -32,6 +33,7 @@ from ._placement import LabelPlacer
 
 _WIDTH, _HEIGHT = 450.0, 400.0
 _LABEL_FONT = 7.0
+_ON_DATA = {"ha": "center", "va": "center", "fontsize": _LABEL_FONT, "color": "black", **LITERAL}
 _MOST_COVERED = 0.25  # the share of the axes that labels may take
 _SAMPLED_POINTS = 1_000  # of each cluster, to place its label
 _SMALLEST_LEGEND_FONT = 6.0
@@ -113,12 +115,16 @@ def embedding(
     _dress(ax, axis_names)
 
     if legend_loc not in (None, "none"):
-        if legend_loc == "auto":
-            legend_loc = "on data" if _labels_fit(ax, clusters, drawn) else "right margin"
+        labels = clusters.marker_labels or get.clusters(adata, key=key)["short_label"]
+        captions = list(map(caption, clusters.names, labels))
+        stacked = [_stacked(captions[at]) for at in drawn]
         samples = [points[_thinned(members[at])] for at in drawn]
-        if legend_loc == "right margin":
-            _list_labels(ax, clusters, drawn, colored=confidence is None, widen=own_figure)
-        _write_labels(ax, clusters, drawn, samples, whole=legend_loc == "on data")
+        if legend_loc == "on data" or (legend_loc == "auto" and _labels_fit(ax, stacked)):
+            _write_labels(ax, stacked, [clusters.colors[at] for at in drawn], samples)
+        else:
+            colors = clusters.colors if confidence is None else ["none"] * len(captions)
+            _list_labels(ax, captions, colors, drawn, widen=own_figure)
+            _write_names(ax, [shorten(clusters.names[at]) for at in drawn], samples)
     return show_or_return(ax, show)
 
 
@@ -152,49 +158,37 @@ def _stacked(caption: str) -> str:
     return caption.replace(", …", " …").replace(", ", ",\n")
 
 
-def _labels_fit(ax: Axes, clusters: Clusters, drawn: list[int]) -> bool:
-    captions = clusters.captions
-    area = sum(
-        (text_width([text], _LABEL_FONT) + _LABEL_FONT)
-        * (text.count("\n") + 1.6)
-        * _LABEL_FONT
-        * 1.2
-        for text in (_stacked(captions[at]) for at in drawn)
-    )
-    return bool(area <= _MOST_COVERED * np.prod(axes_size(ax)))
+def _labels_fit(ax: Axes, labels: list[str]) -> bool:
+    widths = np.array([text_width([label], _LABEL_FONT) + _LABEL_FONT for label in labels])
+    heights = np.array([(label.count("\n") + 1.6) * 1.2 * _LABEL_FONT for label in labels])
+    return bool(widths @ heights <= _MOST_COVERED * np.prod(axes_size(ax)))
 
 
 def _write_labels(
-    ax: Axes,
-    clusters: Clusters,
-    drawn: list[int],
-    samples: list[NDArray[np.floating]],
-    *,
-    whole: bool,
+    ax: Axes, labels: list[str], colors: list[str], samples: list[NDArray[np.floating]]
 ) -> None:
-    captions = clusters.captions
-    texts = []
-    for at in drawn:
-        text = ax.text(0, 0, "", ha="center", va="center", fontsize=_LABEL_FONT, **LITERAL)
-        if whole:
-            box = {"boxstyle": "round,pad=0.2", "fc": (1, 1, 1, 0.85), "ec": clusters.colors[at]}
-            text.set(text=_stacked(captions[at]), bbox=box, multialignment="left", color="black")
-        else:
-            halo = withStroke(linewidth=1.8, foreground="white")
-            text.set(text=shorten(clusters.names[at]), path_effects=[halo], color="black")
-        texts.append(text)
-    LabelPlacer(ax, texts, samples, beside=whole)
+    box = {"boxstyle": "round,pad=0.2", "facecolor": (1, 1, 1, 0.85)}
+    texts = [
+        ax.text(0, 0, label, bbox={**box, "edgecolor": color}, multialignment="left", **_ON_DATA)
+        for label, color in zip(labels, colors, strict=True)
+    ]
+    LabelPlacer(ax, texts, samples, beside=True)
+
+
+def _write_names(ax: Axes, names: list[str], samples: list[NDArray[np.floating]]) -> None:
+    halo = withStroke(linewidth=1.8, foreground="white")
+    texts = [ax.text(0, 0, name, path_effects=[halo], **_ON_DATA) for name in names]
+    LabelPlacer(ax, texts, samples, beside=False)
 
 
 def _list_labels(
-    ax: Axes, clusters: Clusters, drawn: list[int], *, colored: bool, widen: bool
+    ax: Axes, captions: list[str], colors: list[str], drawn: list[int], *, widen: bool
 ) -> None:
     height = axes_size(ax)[1] / 1.2  # a legend spaces its lines more widely than an axis
     room = max(int(height / (1.25 * _SMALLEST_LEGEND_FONT)), 2)
     listed = sorted(drawn if len(drawn) <= room else drawn[: room - 1])
-    captions = clusters.captions
     texts = [captions[at] for at in listed]
-    handles = [swatch(clusters.colors[at] if colored else "none") for at in listed]
+    handles = [swatch(colors[at]) for at in listed]
     if len(listed) < len(drawn):
         texts.append(f"and {len(drawn) - len(listed):,} smaller clusters")
         handles.append(swatch("none"))

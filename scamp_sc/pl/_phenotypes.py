@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap
 
 from ._clusters import Clusters, read_clusters
 from ._figure import (
@@ -26,7 +25,7 @@ from ._figure import (
 _CELL = 14.0
 _SMALLEST_CELL = 7.0
 _LONGEST_SIDE = 720.0  # past it, cells shrink as far as they can still be read
-_COLORS = ListedColormap(colormaps["coolwarm"](np.linspace(0.12, 0.95, 256)))
+_COLORS = LinearSegmentedColormap.from_list("levels", ["#bcd4ec", "#f9cf7a", "#d13d2f"])
 
 
 def phenotypes(

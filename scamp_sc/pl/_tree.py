@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 
 from .._stored import read_result
 from .._stored.markers import read_markers
-from ._clusters import Clusters, read_clusters
+from ._clusters import Clusters, caption, read_clusters
 from ._figure import (
     FONT_SIZE,
     LINE_COLOR,
@@ -25,10 +25,10 @@ from ._figure import (
 )
 from ._partition import Branch, Term, partition_tree
 
-_ROW_HEIGHT = 14.0
+_ROW_HEIGHT = 16.0
 _GAP = 5.0  # between a text and a fork
 _LONGEST_SIDE = 900.0  # past it, the tree shrinks as far as it can still be read
-_SMALLEST_SCALE = 0.65
+_SMALLEST_SCALE = 0.62
 
 
 def tree(
@@ -59,11 +59,8 @@ def tree(
     result = read_result(adata, key)
     clusters = read_clusters(adata, key, markers=False)
     markers = read_markers(adata, key)
-    captions = clusters.captions
-    if markers is not None and set(markers.labels) == set(clusters.names):
-        captions = replace(clusters, labels=[markers.labels[n] for n in clusters.names]).captions
-    elif len(captions) > 1:
-        captions = [shorten(name) for name in clusters.names]
+    labels = {} if markers is None else markers.labels
+    captions = [caption(n, labels[n]) if n in labels else shorten(n) for n in clusters.names]
     leaves = [f"{text} ({size:,})" for text, size in zip(captions, clusters.sizes, strict=True)]
 
     drawing = _Drawing(clusters.levels, result.boundaries)

@@ -91,7 +91,8 @@ def annotate(
     names = [all_names[column] for column in columns]
     check_target(adata, copy=copy)
 
-    target_sum = _usual_depth(matrix) if matrix.shape[1] > MOST_COLUMNS_BY_DEFAULT else 0.0
+    is_wide = matrix.shape[1] > MOST_COLUMNS_BY_DEFAULT
+    target_sum = _usual_depth(matrix, groups.codes >= 0) if is_wide else 0.0
     moments = _measure(matrix, columns, names, groups.codes, target_sum, str(source))
     markers = choose_markers(moments) if features is None else describe_by_all(moments)
     named = [names[column] for column in markers.columns]
@@ -150,10 +151,10 @@ def _pick_columns(
     return np.flatnonzero(read_mask("mask_var", mask_var, source.var(adata)))
 
 
-def _usual_depth(matrix: Matrix) -> float:
+def _usual_depth(matrix: Matrix, rows: NDArray[np.bool_]) -> float:
     """The median total of a row if the matrix holds raw counts, else 0."""
     totals = []
-    for block in row_blocks(matrix):
+    for block in row_blocks(matrix, rows):
         known = block.data[~np.isnan(block.data)]
         if (known != np.abs(np.round(known))).any():
             return 0.0

@@ -1,0 +1,239 @@
+"""The plots of levels and p-values, and what all five plots share."""
+
+import re
+import subprocess
+import sys
+from itertools import combinations
+
+import anndata
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import scanpy as sc
+from matplotlib.colors import to_hex
+
+import scamp_sc as ss
+from scamp_sc import _stored
+
+PLOTS = ["boundaries", "dip", "embedding", "phenotypes", "tree"]
+AWKWARD = ["$\\frac{$", "_CD4", "NK1/1", "TCRγδ, a"]
+
+
+def add_dip(adata, n_features=None):
+    names = list(adata.var_names) if n_features is None else [f"f{n}" for n in range(n_features)]
+    pvalues = np.random.default_rng(0).random((40, len(names))) * np.linspace(1, 0.01, len(names))
+    _stored.write_dip(adata, "scamp", _stored.encode_dip(pvalues, names, {}))
+    return pvalues
+
+
+def ticks(labels):
+    return [label.get_text() for label in labels]
+
+
+def overlapping(texts):
+    texts[0].figure.canvas.draw()
+    corners = np.array([text.get_window_extent().extents for text in texts])
+    return [
+        (texts[a].get_text(), texts[b].get_text())
+        for a, b in combinations(range(len(texts)), 2)
+        if (corners[a, :2] < corners[b, 2:]).all() and (corners[b, :2] < corners[a, 2:]).all()
+    ]
+
+
+def tree_paths(ax):
+    """Each leaf's name, and the texts on the drawn lines between it and the root."""
+    lines = [tuple(map(tuple, line)) for line in ax.collections[0].get_segments()]
+    across = {end: start[0] for start, end in lines if start[1] == end[1] and start != end}
+    forks = [(start[0], start[1], end[1]) for start, end in lines if start[0] == end[0]]
+    places = [(*text.get_position(), text) for text in ax.texts]
+    paths = {}
+    for x, y in ax.collections[1].get_offsets():
+        (leaf,) = (t.get_text() for _, at, t in places if at == y and t.get_va() == "center")
+        terms = paths.setdefault(re.split("[: ]", leaf)[0], [])
+        while (start := across[x, y]) > 0:
+            terms += [t.get_text() for a, b, t in places if start < a < x and 0 < y - b < 0.1]
+            x, y = next((a, (b + c) / 2) for a, b, c in forks if a == start and b <= y <= c)
+    return paths
+
+
+def test_matplotlib_and_scanpy_load_only_when_needed():
+    code = "import sys, scamp_sc; print({'matplotlib', 'scanpy'} & set(sys.modules))"
+    root = ss.__path__[0] + "/.."
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=root).strip() == b"set()"
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_show_and_ax_work_as_in_scanpy(blood, name, monkeypatch):
+    add_dip(blood)
+    shown = []
+    monkeypatch.setattr(plt, "show", lambda: shown.append(plt.get_fignums()))
+    monkeypatch.setattr(sc.settings, "autoshow", False)
+    figure, ax = plt.subplots()
+    options = {"features": "CD3"} if name == "boundaries" else {}
+    assert getattr(ss.pl, name)(blood, ax=ax, **options) is ax
+    assert ax.collections
+    assert (shown, plt.get_fignums()) == ([], [figure.number])
+    assert tuple(figure.get_size_inches()) == tuple(matplotlib.rcParams["figure.figsize"])
+    monkeypatch.setattr(sc.settings, "autoshow", True)
+    assert getattr(ss.pl, name)(blood, **options) is None
+    assert len(shown) == 1
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_a_missing_result_is_named(blood, name):
+    add_dip(blood)
+    with pytest.raises(KeyError, match="Did you mean 'scamp'"):
+        getattr(ss.pl, name)(blood, key="scamp2")
+    with pytest.raises(TypeError, match="must be an AnnData"):
+        getattr(ss.pl, name)(blood.X)
+    assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_awkward_names_stay_text_after_saving(planted, name, tmp_path):
+    adata = planted(np.eye(5, 4, dtype=int), 20, AWKWARD)
+    add_dip(adata)
+    adata.obs["scamp"] = adata.obs["scamp"].cat.rename_categories({"0": "_a $^$"})
+    adata.write_h5ad(tmp_path / "saved.h5ad")
+    options = {"legend_loc": "right margin"} if name == "embedding" else {}
+    getattr(ss.pl, name)(anndata.read_h5ad(tmp_path / "saved.h5ad"), show=False, **options)
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        plt.savefig(tmp_path / "plot.svg")
+    written = " ".join(
+        re.findall("<text.*?>(.*?)</text>", (tmp_path / "plot.svg").read_text("utf8"))
+    )
+    assert all(feature in written for feature in AWKWARD)
+    assert "_a $^$" in written or name in ("boundaries", "dip")
+
+
+@pytest.mark.parametrize("name", ["boundaries", "embedding", "phenotypes", "tree"])
+def test_one_cluster_or_one_cell_fits_its_figure(planted, blood, name):
+    for adata in (planted([[-1, -1, -1]], 50), blood[:1]):
+        getattr(ss.pl, name)(adata, show=False)
+        figure = plt.gcf()
+        figure.canvas.draw()
+        assert all(ax.collections for ax in figure.axes)
+        assert all(figure.bbox_inches.contains(*p) for p in figure.get_tightbbox().corners())
+    assert adata.is_view
+    with pytest.raises(ValueError, match="No cell"):
+        getattr(ss.pl, name)(blood[-5:])
+
+
+def test_boundaries_draws_the_cuts_and_the_counts(blood):
+    blood = blood[blood.obs["scamp"].isin(["0", "2", "3"])]
+    cuts = ss.get.boundaries(blood).groupby("feature")["boundary"].apply(list)
+    panels = ss.pl.boundaries(blood, show=False)
+    assert [ax.get_title() for ax in panels] == ["CD3", "CD4", "CD8", "CD19"]
+    for ax in panels:
+        assert [line.get_xdata()[0] for line in ax.lines] == cuts[ax.get_title()]
+        (bars,) = ax.collections
+        assert list(map(to_hex, bars.get_facecolors())) == list(blood.uns["scamp_colors"])
+        outlines = [path.vertices[:-1] for path in bars.get_paths()]
+        edges = np.unique(outlines[0][:, 0])
+        tops = np.array([outline[: 2 * len(edges) - 2 : 2, 1] for outline in outlines])
+        drawn = np.diff(tops, axis=0, prepend=0) * tops[-1]
+        values = blood.to_df()[ax.get_title()].groupby(blood.obs["scamp"], observed=True)
+        np.testing.assert_allclose(drawn, [np.histogram(x, edges)[0] for _, x in values], atol=1e-9)
+
+
+def test_rounded_values_leave_no_empty_bins(planted):
+    adata = planted([[0]], 5000)
+    adata.X[:, 0] = np.arange(5000) % 23 / 10 - 1
+    (outline,) = ss.pl.boundaries(adata, show=False).collections[0].get_paths()
+    x, y = outline.vertices[: len(outline.vertices) // 2].T
+    assert y[(x > -1) & (x < 1.2)].min() > 14
+
+
+def test_boundaries_takes_axes_in_any_number(blood):
+    _, axes = plt.subplots(2, 2)
+    assert ss.pl.boundaries(blood, ax=axes, show=False) == list(axes.flat)
+    _, host = plt.subplots()
+    assert ss.pl.boundaries(blood, ["CD4", "FSC"], ax=host, show=False) == host.child_axes
+    with pytest.raises(ValueError, match="2 axes for 4 features"):
+        ss.pl.boundaries(blood, ax=axes[0])
+    with pytest.raises(KeyError, match="Did you mean 'CD4'"):
+        ss.pl.boundaries(blood, "cd4")
+
+
+def test_phenotypes_colours_each_term_as_its_legend_says(blood):
+    blood = blood[blood.obs["scamp"] != "1"]
+    ax = ss.pl.phenotypes(blood, show=False)
+    ax.figure.canvas.draw()
+    legend = ax.get_legend()
+    colors = (to_hex(handle.get_color()) for handle in legend.legend_handles)
+    word = dict(zip(colors, ticks(legend.get_texts()), strict=True))
+    assert ticks(ax.get_yticklabels()) == ["0 (200)", "2 (60)", "3 (20)"]
+    features = ticks(ax.get_xticklabels())
+    cells = ax.collections[0].get_facecolors().reshape(3, len(features), 4)
+    read = [
+        ", ".join(f"{f} {word[to_hex(c)]}" for f, c in zip(features, row, strict=True) if c[3])
+        for row in cells
+    ]
+    assert read == ss.get.clusters(blood)["label"].tolist()
+
+
+def test_phenotypes_dots_the_markers_in_each_label(blood):
+    ss.tl.annotate(blood)
+    ax = ss.pl.phenotypes(blood, show=False)
+    features = ticks(ax.get_xticklabels())
+    dotted = {(int(row), features[int(column)]) for column, row in ax.collections[-1].get_offsets()}
+    labels = enumerate(blood.obs["scamp_markers"].cat.categories)
+    assert dotted == {(row, term.split()[0]) for row, text in labels for term in text.split(", ")}
+
+
+def test_phenotypes_of_150_clusters_and_39_markers_can_be_read(crowded):
+    ax = ss.pl.phenotypes(crowded, show=False)
+    labels = [*ax.get_xticklabels(), *ax.get_yticklabels()]
+    assert len(labels) == 189
+    assert not overlapping(labels)
+    assert min(label.get_fontsize() for label in labels) >= 5
+
+
+def test_the_tree_is_a_gating_strategy(blood):
+    t_cells, others = "CD3 highest (> 2)", "CD3 lowest (≤ 2)"
+    assert tree_paths(ss.pl.tree(blood, show=False)) == {
+        "0": ["CD4 highest (> 6)", t_cells],
+        "1": ["CD4 lowest (≤ 2)", t_cells],
+        "2": ["CD4 medium (2 to 6)", others],
+        "3": ["CD4 lowest (≤ 2)", others],
+    }
+    ss.tl.annotate(blood)
+    ax = ss.pl.tree(blood[blood.obs["scamp"].isin(["1", "3"])], show=False)
+    assert tree_paths(ax) == {"1": [t_cells], "3": [others]}
+    assert f"3: {blood.obs['scamp_markers'].cat.categories[3]} (20)" in ticks(ax.texts)
+
+
+def test_a_label_that_is_part_of_another_has_a_leaf(planted):
+    paths = tree_paths(ss.pl.tree(planted([[1, -1], [1, 1], [-1, -1]], 20), show=False))
+    assert paths == {
+        "0": ["CD0 highest (> 2)"],
+        "1": ["CD1 highest (> 2)", "CD0 highest (> 2)"],
+        "2": [],
+    }
+
+
+def test_every_path_among_150_clusters_is_true_and_can_be_read(crowded):
+    ax = ss.pl.tree(crowded, show=False)
+    paths = tree_paths(ax)
+    assert len({tuple(path) for path in paths.values()}) == 150
+    for name, label in crowded.obs[["scamp", "scamp_label"]].drop_duplicates().to_numpy():
+        assert {text.split(" (")[0] for text in paths[name]} <= set(label.split(", "))
+    assert not overlapping(ax.texts)
+
+
+@pytest.mark.parametrize("n_features", [1, 39, 80])
+def test_dip_ranks_the_features_and_spans_their_pvalues(blood, n_features):
+    pvalues = add_dip(blood, n_features)
+    order = np.argsort(pvalues.mean(axis=0))[:60]
+    ax = ss.pl.dip(blood, alpha=0.3, show=False)
+    assert ticks(ax.get_yticklabels()) == [f"f{column}" for column in order]
+    _, ranges, _, means = ax.collections
+    np.testing.assert_allclose(means.get_offsets()[:, 0], pvalues.mean(axis=0)[order])
+    ends = np.array(ranges.get_segments())[:, :, 0].T
+    np.testing.assert_allclose(ends, [pvalues.min(axis=0)[order], pvalues.max(axis=0)[order]])
+    assert [line.get_xdata()[0] for line in ax.lines] == [0.01, 0.05, 0.3]
+    below = (pvalues.mean(axis=0) < 0.3).sum()
+    assert ticks(ax.get_legend().get_texts())[-1] == f"α = 0.3: {below} of {n_features}"
+    assert not overlapping(ax.get_yticklabels())
+    assert not overlapping(ax.get_xticklabels())
