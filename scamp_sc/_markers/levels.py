@@ -81,7 +81,7 @@ def _part_lookalikes(
     """Add a boundary between clusters that share every level and yet clearly differ."""
     level = cluster_levels(moments, boundaries)
     for one in range(len(level)):
-        for other in np.flatnonzero((level[:one] == level[one]).all(axis=1)):
+        for other in np.flatnonzero((level[:one] == level[one]).all(axis=1)).tolist():
             effect, errors = np.abs(contrast(moments.at(one), moments.at(other)))
             clear = (effect >= _FURTHER_EFFECT) & (errors >= evidence)
             if clear.any() and (level[one] == level[other]).all():

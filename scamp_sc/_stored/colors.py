@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 from anndata import AnnData
+from natsort import natsorted
 
 from .._palette import palette
 
@@ -19,8 +20,6 @@ def category_colors(adata: AnnData, column: str) -> dict[str, str]:
 
 def categories(column: pd.Series) -> pd.Categorical:
     """A column as a categorical. Text is put in natural order, as anndata and scanpy put it."""
-    from natsort import natsorted
-
     values = pd.Categorical(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return values

@@ -65,7 +65,7 @@ def write_markers(
 
     cluster, column = np.nonzero(markers.level >= 0)
     levels = _table(
-        [features[at] for at in column],
+        [features[at] for at in column.tolist()],
         level=markers.level[cluster, column].astype(np.int64),
         n_levels=n_levels[column],
         term=term[cluster, column],

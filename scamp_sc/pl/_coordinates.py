@@ -30,7 +30,7 @@ def find_coordinates(
         )
     result = read_result(adata, key)
     if len(result.features) == 1:
-        values = np.column_stack([result.values(), np.arange(adata.n_obs)])
+        values = np.column_stack([result.values(), np.arange(adata.n_obs)]).astype(float)
         return values, [*result.features, "row"]
     if len(result.features) == 2 or result.features[:2] == ["PC1", "PC2"]:
         return result.values(result.features[:2]), result.features[:2]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from anndata import AnnData
@@ -99,17 +99,18 @@ def embedding(
     ax = axes_or_new(ax, _WIDTH, _HEIGHT)
     if size is None:
         size = float(np.clip(np.prod(axes_size(ax)) / 5 / len(order), 0.25, 24))
-    style = {"s": size, "linewidths": 0, "rasterized": len(order) > 5_000}
+    x, y = points.T
+    style: dict[str, Any] = {"s": size, "linewidths": 0, "rasterized": len(order) > 5_000}
     if len(unlabelled):
-        ax.scatter(*points[unlabelled].T, color=UNLABELLED_COLOR, **style)
+        ax.scatter(x[unlabelled], y[unlabelled], color=UNLABELLED_COLOR, **style)
     if confidence is None:
         for at in drawn:  # a scatter of one colour draws many times faster than one of several
-            ax.scatter(*points[members[at]].T, color=clusters.colors[at], **style)
+            ax.scatter(x[members[at]], y[members[at]], color=clusters.colors[at], **style)
     else:
         rows = order[len(unlabelled) :]
         rows = rows[np.argsort(-confidence[rows], kind="stable")]  # the doubtful on top
         dots = ax.scatter(
-            *points[rows].T, c=confidence[rows], vmin=0, vmax=1, cmap="viridis_r", **style
+            x[rows], y[rows], c=confidence[rows], vmin=0, vmax=1, cmap="viridis_r", **style
         )
         _add_colorbar(ax, dots)
     _dress(ax, axis_names)

@@ -70,6 +70,6 @@ def _merit(words: NDArray[np.intp], sizes: NDArray[np.intp]) -> float:
     named = words >= 0
     if not named.any():
         return -1.0
-    # Roots of sizes give rare clusters a say. The cap keeps many levels from beating a clean two.
-    evenness = min(entropy(np.bincount(words[named], np.sqrt(sizes[named])), base=2), 1)
+    shares = np.bincount(words[named], np.sqrt(sizes[named]))  # roots give rare clusters a say
+    evenness = entropy(shares) / max(np.count_nonzero(shares) - 1, 1) / np.log(2)
     return float(named.mean() ** 2 * (0.1 + evenness))

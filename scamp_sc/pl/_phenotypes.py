@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -12,8 +13,9 @@ from ._clusters import Clusters, read_clusters
 from ._figure import (
     FONT_SIZE,
     LITERAL,
-    axes_or_new,
+    POINTS_PER_INCH,
     axes_size,
+    check_axes,
     fitting_font,
     shorten,
     show_or_return,
@@ -70,19 +72,11 @@ def phenotypes(
         for name, size in zip(clusters.names, clusters.sizes, strict=True)
     ]
 
-    own_figure = ax is None
-    height, width = (n * np.clip(_LONGEST_SIDE / n, _SMALLEST_CELL, _CELL) for n in table.shape)
     words = levels.groupby("word")["height"].first().sort_values(ascending=False)
-    ax = axes_or_new(
-        ax,
-        width + text_width(rows) + text_width([*words.index, "in the label"]) + 90,
-        max(height + text_width(headers), 13 * len(words) + 30, 70) + 30,
-    )
-    if own_figure:
-        ax.set_box_aspect(height / (width + _CELL))
-        ax.set_anchor("N")
-    else:
-        width, height = axes_size(ax)
+    if ax is None:
+        ax = _sized_axes(rows, headers, list(words.index))
+    check_axes(ax)
+    width, height = axes_size(ax)
     y, x = (np.arange(n + 1) - 0.5 for n in table.shape)
     ax.pcolormesh(x, y, table, cmap=_COLORS, vmin=0, vmax=1, edgecolors="white", linewidth=0.4)
     row_font = fitting_font(height, len(rows))
@@ -100,6 +94,20 @@ def phenotypes(
     return show_or_return(ax, show)
 
 
+def _sized_axes(rows: list[str], headers: list[str], words: list[str]) -> Axes:
+    """Axes with cells of a readable size, in a figure just large enough for the text around."""
+    width, height = (
+        n * np.clip(_LONGEST_SIDE / n, _SMALLEST_CELL, _CELL)
+        for n in (max(len(headers), 1) + 1, len(rows))
+    )
+    left, right = text_width(rows) + 30, text_width([*words, "in the label"]) + 35
+    top = max(text_width(headers) + 12, 36 - height / 2)
+    bottom = max(13 * (len(words) + 1) - height, 28 - height / 2, 0) + 8
+    whole = np.array([left + width + right, bottom + height + top])
+    figure = plt.figure(figsize=tuple(whole / POINTS_PER_INCH), layout="none")
+    return figure.add_axes((*(left, bottom) / whole, *(width, height) / whole))
+
+
 def _heights(levels: pd.DataFrame) -> pd.Series:
     """From 0 for the lowest level to 1 for the highest, and the same wherever the word is."""
     heights = levels["level"] / (levels["n_levels"] - 1).clip(lower=1)
@@ -114,5 +122,6 @@ def _dress(ax: Axes, clusters: Clusters, n_columns: int, row_font: float) -> Non
     ax.set(xlim=(-1.5, n_columns - 0.5), ylim=(len(rows) - 0.5, -0.5))
     ax.set_ylabel("cluster (cells)", fontsize=FONT_SIZE)
     ax.xaxis.tick_top()
+    ax.grid(False)
     ax.tick_params(length=0, pad=2)
     ax.spines[:].set_visible(False)

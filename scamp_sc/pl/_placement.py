@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
@@ -45,7 +45,7 @@ class LabelPlacer(Artist):
         self._ax, self._texts, self._samples, self._beside = ax, texts, samples, beside
         span = np.abs(ax.viewLim.size)
         self._anchors = np.array([sample[_densest(sample / span)] for sample in samples])
-        self._lines = LineCollection([], colors=LINE_COLOR, linewidths=0.5, zorder=2.5)
+        self._lines = Line2D([], [], color=LINE_COLOR, linewidth=0.5)
         self._placed_for: tuple[float, ...] = ()
         for artist in (self, self._lines, *texts):
             artist.set_in_layout(False)
@@ -63,7 +63,7 @@ class LabelPlacer(Artist):
             return
         self._placed_for = view
         pixels = _CELL * ax.figure.dpi / POINTS_PER_INCH
-        shape = np.maximum(ax.bbox.size // pixels, 1).astype(int)
+        shape = np.maximum(np.floor_divide(ax.bbox.size, pixels), 1).astype(int)
 
         def to_grid(points: NDArray[np.floating]) -> NDArray[np.floating]:
             return (ax.transData.transform(points) - ax.bbox.p0) / pixels
@@ -76,16 +76,18 @@ class LabelPlacer(Artist):
         for text, anchor in zip(self._texts, to_grid(self._anchors), strict=True):
             text.set_visible(True)
             padding = 2 * _PADDING * float(text.get_fontsize()) / _CELL
-            size = np.ceil(text.get_window_extent(renderer).size / pixels + padding).astype(int)
+            size = np.ceil(
+                np.divide(text.get_window_extent(renderer).size, pixels) + padding
+            ).astype(int)
             corner = grid.claim(size, anchor)
             text.set_visible(corner is not None)
             if corner is not None:
                 text.set_position(tuple(to_data(corner + size / 2)))
                 edge = anchor.clip(corner + 0.5, corner + size - 0.5)
                 if (edge != anchor).any():
-                    lines.append(to_data(np.array([anchor, edge])))
+                    lines += [to_data(anchor), to_data(edge), np.full(2, np.nan)]
                     grid.add_line(anchor, edge)
-        self._lines.set_segments(lines)
+        self._lines.set_data(np.reshape(lines, (-1, 2)).T)
 
 
 class _Grid:
@@ -94,7 +96,7 @@ class _Grid:
     def __init__(self, shape: NDArray[np.intp], samples: Sequence[NDArray[np.floating]]) -> None:
         self._taken, self._lined, self._hidden = np.zeros((3, *shape))
         for sample in samples:
-            counts, _, _ = np.histogram2d(*sample.T, shape, [(0, shape[0]), (0, shape[1])])
+            counts, _ = np.histogramdd(sample, [np.arange(n + 1) for n in shape])
             self._hidden += counts / len(sample)
         self._ink = maximum_filter(self._hidden > 0, 3).astype(np.float64)
 

@@ -137,6 +137,6 @@ def _draw(ax: Axes, drawing: _Drawing, clusters: Clusters, leaves: list[str], fo
         ax.text(
             x + 1.5 * _GAP, y, leaves[at], fontsize=font, va="center", in_layout=False, **LITERAL
         )
-    ends = np.array([drawing.leaves[at] for at in range(len(leaves))])
+    xs, ys = np.array([drawing.leaves[at] for at in range(len(leaves))]).T
     areas = font**2 * (0.25 + np.sqrt(clusters.sizes / clusters.sizes.max()))
-    ax.scatter(*ends.T, s=areas, c=clusters.colors, linewidths=0, zorder=3)
+    ax.scatter(xs, ys, s=areas, c=clusters.colors, linewidths=0, zorder=3)

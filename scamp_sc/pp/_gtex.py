@@ -9,12 +9,11 @@ from scipy import sparse
 
 from .._checks import whole_number
 from .._matrix import Source, check_anndata
+from .._matrix.storage import Matrix
 from .._messages import counted
 from .._names import listed
 
 _DEFAULT_COMPONENTS = 50
-
-Counts = NDArray[np.float64] | sparse.csr_matrix
 
 
 def recipe_gtex(
@@ -66,13 +65,13 @@ def recipe_gtex(
     return adata if copy else None
 
 
-def _read_counts(adata: AnnData) -> tuple[Counts, NDArray[np.bool_]]:
+def _read_counts(adata: AnnData) -> tuple[Matrix, NDArray[np.bool_]]:
     """A float copy of the genes that have counts, and which genes those are."""
     matrix = Source().matrix(adata)
     if adata.isbacked or not (isinstance(matrix, np.ndarray) or sparse.issparse(matrix)):
         raise ValueError("`recipe_gtex` needs the counts in memory. Pass `adata.to_memory()`.")
     matrix = sparse.csr_matrix(matrix) if sparse.issparse(matrix) else np.asarray(matrix)
-    stored = matrix.data if sparse.issparse(matrix) else matrix
+    stored: Matrix = matrix.data if sparse.issparse(matrix) else matrix
     if not (stored.min(initial=0) >= 0 and np.isfinite(stored.max(initial=0))):
         raise ValueError(
             "adata.X holds negative, infinite or missing values, so it does not hold counts. "
@@ -102,7 +101,7 @@ def _number_of_components(asked: int | None, shape: tuple[int, ...]) -> int:
     return count
 
 
-def _normalise(values: Counts) -> None:
+def _normalise(values: Matrix) -> None:
     # The logarithm's base cancels in the division.
     if isinstance(values, np.ndarray):
         np.log1p(values, out=values)

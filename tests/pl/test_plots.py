@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from itertools import combinations
+from types import SimpleNamespace
 
 import anndata
 import matplotlib
@@ -68,14 +69,14 @@ def test_show_and_ax_work_as_in_scanpy(blood, name, monkeypatch):
     add_dip(blood)
     shown = []
     monkeypatch.setattr(plt, "show", lambda: shown.append(plt.get_fignums()))
-    monkeypatch.setattr(sc.settings, "autoshow", False)
+    monkeypatch.setattr(sc, "settings", SimpleNamespace(autoshow=False))
     figure, ax = plt.subplots()
     options = {"features": "CD3"} if name == "boundaries" else {}
     assert getattr(ss.pl, name)(blood, ax=ax, **options) is ax
     assert ax.collections
     assert (shown, plt.get_fignums()) == ([], [figure.number])
     assert tuple(figure.get_size_inches()) == tuple(matplotlib.rcParams["figure.figsize"])
-    monkeypatch.setattr(sc.settings, "autoshow", True)
+    sc.settings.autoshow = True
     assert getattr(ss.pl, name)(blood, **options) is None
     assert len(shown) == 1
 
