@@ -31,6 +31,12 @@ def new_stop_flag() -> StopFlag:
     return np.zeros(1, np.uint8)
 
 
+def check_stop(stop: StopFlag) -> None:
+    """End a task that nobody waits for."""
+    if stop[0]:
+        raise CancelledError
+
+
 class Pool:
     """Workers that share one payload, which each receives once.
 

@@ -1,0 +1,150 @@
+"""The work that a search does on one column of one node: test it, measure it, split it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit import kernel
+from ..stats._dip import HULL_ROWS
+from ..stats._dip_width import dip_width
+from ..stats._kuiper import KAPPA
+from ..stats._l_moments import fill_weights, weighted_moments
+from ..stats._null import critical_width, dip_pvalue
+from .columns import Columns, gather_sorted, new_bitmap
+from .forest import MULTIMODAL, NO_NODE, UNIMODAL, Forest, add_child, open_node
+from .split import find_cuts
+
+TRIM = 2
+"""The L-moments give no weight to this many values at each end."""
+
+_LOADED = np.dtype(
+    [
+        ("node", np.int64),
+        ("column", np.int64),
+        ("free_start", np.int64),
+        ("free_end", np.int64),
+        ("weights_size", np.int64),
+        ("critical_size", np.int64),
+        ("critical_width", np.float64),
+    ]
+)
+
+
+class Rules(NamedTuple):
+    """The settings that kernels read."""
+
+    alpha: float
+    min_size: int
+    max_antimodes: int
+    max_depth: int
+    n_candidates: int
+    exhaustive: bool
+    repeat_splits: bool
+
+
+class Bench(NamedTuple):
+    """Scratch that holds one sorted column of one node, and remembers which."""
+
+    loaded: NDArray[Any]  # one _LOADED
+    values: NDArray[np.float64]
+    position: NDArray[np.uint32]
+    bitmap: NDArray[np.uint64]
+    weights: NDArray[np.float64]
+    integers: NDArray[np.int64]
+    floats: NDArray[np.float64]
+
+
+def new_bench(n_rows: int, n_rows_in_root: int) -> Bench:
+    room = n_rows_in_root + 1
+    return Bench(
+        loaded=np.array([(NO_NODE, 0, 0, 0, -1, -1, 0.0)], _LOADED),
+        values=np.empty(room),
+        position=np.empty(room, np.uint32),
+        bitmap=new_bitmap(n_rows),
+        weights=np.empty((room // 2, 4)),
+        integers=np.empty((HULL_ROWS + 1, room), np.int64),
+        floats=np.empty(3 * room + 2 * KAPPA),
+    )
+
+
+@kernel(allocates=False)
+def load(forest: Forest, columns: Columns, bench: Bench, node: int, column: int) -> None:
+    """Put a node's values of a column on the bench, ascending."""
+    loaded = bench.loaded[0]
+    if loaded.node != node or loaded.column != column:
+        rows = forest.rows[1][: open_node(forest, columns.rank, node)]
+        loaded.node, loaded.column = node, column
+        loaded.free_start, loaded.free_end = gather_sorted(
+            columns, column, rows, bench.bitmap, bench.values, bench.position
+        )
+
+
+@kernel(allocates=False)
+def assess_loaded(forest: Forest, bench: Bench, rules: Rules, must_measure: bool) -> None:
+    """Decide whether the loaded column is multimodal, and record what the score needs of it.
+
+    Unless `must_measure`, a multimodal column is only decided: its node will seldom be a leaf.
+    """
+    loaded = bench.loaded[0]
+    node, projection = forest.nodes[loaded.node], forest.projections[loaded.node, loaded.column]
+    free = bench.values[loaded.free_start : loaded.free_end]
+    n_free = len(free)
+    if loaded.critical_size != n_free:
+        loaded.critical_size = n_free
+        loaded.critical_width = critical_width(rules.alpha, n_free, np.int64(1))
+    critical = loaded.critical_width if n_free >= rules.min_size else np.inf
+
+    # The score needs only the node's widest dip, so a narrower one need not be exact.
+    floor = min(node.widest_dip, critical) if n_free == node.size else 0.0
+    width = dip_width(free, floor, np.inf if must_measure else critical, bench.integers)
+    projection.modality = MULTIMODAL if width > critical else UNIMODAL
+    if width > critical and not must_measure:
+        return
+
+    if n_free >= rules.min_size and (width > floor or n_free < node.size):
+        pvalue = dip_pvalue((width + 1.0) / (2.0 * n_free), n_free, np.int64(1))
+        node.dip_pvalue = min(node.dip_pvalue, pvalue)
+    if n_free == node.size:
+        node.widest_dip = max(node.widest_dip, width)
+    if loaded.weights_size != node.size:
+        loaded.weights_size = node.size
+        fill_weights(node.size, min(TRIM, (node.size - 4) // 2), bench.weights)
+    _, scale, skewness, kurtosis = weighted_moments(bench.values[: node.size], bench.weights)
+    projection.l_scale, projection.l_skewness, projection.l_kurtosis = scale, skewness, kurtosis
+    projection.is_measured = True
+
+
+@kernel(allocates=False)
+def split_loaded(forest: Forest, columns: Columns, bench: Bench, rules: Rules) -> bool:
+    """Split the loaded column into modal groups, or return False if the forest has no room."""
+    loaded, counts = bench.loaded[0], forest.counts[0]
+    size, projection = (
+        forest.nodes[loaded.node].size,
+        forest.projections[loaded.node, loaded.column],
+    )
+    free, tops = bench.values[loaded.free_start : loaded.free_end], bench.integers[HULL_ROWS]
+    n_cuts = find_cuts(free, rules.alpha, tops, bench.integers, bench.floats)
+    if counts.branches + n_cuts + 2 > len(forest.branches):
+        return False
+    projection.is_split = True
+    if n_cuts > rules.max_antimodes:
+        return True
+
+    rows, ascending = forest.rows[1], forest.rows[2]
+    for i in range(size):
+        ascending[bench.position[i]] = rows[i]
+    projection.first_branch, projection.n_branches = counts.branches, n_cuts + 1
+    rank, start = columns.rank[loaded.column], 0
+    for group in range(n_cuts + 1):
+        # Restricted values join the lowest and the highest group.
+        end = loaded.free_start + tops[group] + 1 if group < n_cuts else size
+        branch = forest.branches[counts.branches]
+        counts.branches += 1
+        branch.child, branch.top = NO_NODE, bench.values[end - 1]
+        if end - start >= rules.min_size:
+            branch.child = add_child(forest, loaded.node, loaded.column, ascending[start:end], rank)
+        start = end
+    return True

@@ -1,0 +1,45 @@
+"""The engine's entry points.
+
+`X` is C-contiguous, native float32 or float64, finite, and has no constant column. It is never
+changed, and only its values matter, not its type.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..stats import dip_test
+from .noise import add_noise
+from .paper import cluster_as_published
+from .pool import new_stop_flag
+from .result import Clustering
+from .settings import Resources, Settings
+from .table import Table
+
+
+def cluster(X: NDArray[np.floating[Any]], settings: Settings, resources: Resources) -> Clustering:
+    """Cluster the rows of `X`."""
+    return cluster_as_published(X, settings, resources)
+
+
+def dip_pvalues(
+    X: NDArray[np.floating[Any]],
+    *,
+    gamma: float,
+    n_repeats: int,
+    limits: Mapping[int, tuple[float, float]],
+    seed: int,
+) -> NDArray[np.float64]:
+    """Repeats × columns: the dip p-values under the noise of the first iterations with `seed`."""
+    table, stop = Table.of(X, limits), new_stop_flag()
+    pvalues = np.ones((n_repeats, X.shape[1]))
+    for repeat in range(n_repeats):
+        values = add_noise(table, gamma, np.random.default_rng([seed, repeat]), stop).values
+        for column, (start, end) in enumerate(table.free):
+            if start < end:
+                pvalues[repeat, column] = dip_test(values[column, start:end]).pvalue
+    return pvalues

@@ -1,0 +1,216 @@
+"""Phase 2: grow partition trees, at random or all of them. Their leaves are the candidates."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit import kernel
+from .columns import Columns
+from .examine import Bench, Rules, assess_loaded, load, new_bench, split_loaded
+from .forest import (
+    MULTIMODAL,
+    N_WITNESSES,
+    NO_NODE,
+    ROOT,
+    UNTESTED,
+    Forest,
+    doubled,
+    enlarged,
+    new_forest,
+    open_node,
+)
+from .hashing import draw_counter, uniform
+from .pool import StopFlag, check_stop
+from .settings import Settings
+
+CANDIDATES_PER_COLUMN = 50
+
+MOST_EXHAUSTIVE_STEPS = 20_000_000
+"""An exhaustive search may visit this many nodes, repeats included..."""
+MOST_EXHAUSTIVE_PROJECTIONS = 2_000_000
+"""...and hold this many distinct nodes times columns."""
+
+_FEWEST_BARREN_TREES = 100
+_FIRST_CAPACITY = 256
+_DONE, _NO_ROOM, _OVER_BUDGET = 0, 1, 2
+
+_PROGRESS = np.dtype(
+    [
+        (name, np.int64)
+        for name in ("counter", "n_pending", "steps", "trees", "found", "last_fruitful_tree")
+    ]
+)
+_STEP = np.dtype([("node", np.int64), ("depth", np.int64), ("column", np.int64)])
+
+
+class SearchBudgetError(RuntimeError):
+    """An exhaustive search has outgrown its budget."""
+
+
+class _Walk(NamedTuple):
+    """A depth-first walk, which can pause while the forest is enlarged."""
+
+    progress: NDArray[Any]  # one _PROGRESS
+    pending: NDArray[Any]  # _STEP: nodes to visit, each with the column that was split to reach it
+    path: NDArray[np.int64]  # the columns split on the way to the current node, from index 1
+    choices: NDArray[np.int64]  # scratch for the columns that the current node may split
+
+
+def candidates_wanted(settings: Settings, n_columns: int) -> int:
+    """How many candidates a search looks for, repeats included; 0 for all there are."""
+    if settings.exhaustive:
+        return 0
+    return settings.n_candidates or CANDIDATES_PER_COLUMN * n_columns
+
+
+def search(
+    columns: Columns,
+    rows: NDArray[np.uint32],
+    settings: Settings,
+    rng: np.random.Generator,
+    stop: StopFlag,
+) -> Forest:
+    """Grow the forest of `rows`. Every multimodal column of the root ends up split."""
+    n_columns, n_rows = columns.rank.shape
+    rules = _rules(settings, len(rows), n_columns)
+    forest = new_forest(rows, n_columns, max(_FIRST_CAPACITY, min(rules.n_candidates, len(rows))))
+    bench = new_bench(n_rows, len(rows))
+    walk = _Walk(
+        progress=np.array([(draw_counter(rng), 0, 0, 0, 0, 0)], _PROGRESS),
+        pending=np.zeros(len(forest.branches), _STEP),
+        path=np.zeros(len(rows) + 1, np.int64),
+        choices=np.zeros(n_columns, np.int64),
+    )
+    while (outcome := _grow(forest, columns, bench, rules, walk, stop)) == _NO_ROOM:
+        forest, walk = enlarged(forest), walk._replace(pending=doubled(walk.pending))
+    check_stop(stop)
+    if outcome == _OVER_BUDGET:
+        raise SearchBudgetError(
+            f"The exhaustive search outgrew its budget of {MOST_EXHAUSTIVE_STEPS:,} steps or "
+            f"{MOST_EXHAUSTIVE_PROJECTIONS // n_columns:,} distinct nodes. Search at random with "
+            "`exhaustive=False`, or use a small `max_depth`, a larger `min_size` or fewer features."
+        )
+    return forest
+
+
+def _rules(settings: Settings, n_rows: int, n_columns: int) -> Rules:
+    # Plain Python types, within int64, so that there is one compiled signature.
+    return Rules(
+        alpha=float(settings.alpha),
+        min_size=int(min(settings.min_size, n_rows + 1)),
+        max_antimodes=int(min(settings.max_antimodes, n_rows)),
+        max_depth=int(n_rows if settings.max_depth is None else min(settings.max_depth, n_rows)),
+        n_candidates=int(candidates_wanted(settings, n_columns)),
+        exhaustive=bool(settings.exhaustive),
+        repeat_splits=bool(settings.repeat_splits),
+    )
+
+
+@kernel(allocates=False)
+def _grow(
+    forest: Forest, columns: Columns, bench: Bench, rules: Rules, walk: _Walk, stop: StopFlag
+) -> int:
+    progress, n_columns = walk.progress[0], len(walk.choices)
+    while not stop[0]:
+        if progress.n_pending == 0:
+            if progress.trees > 0 and _is_complete(forest, rules, walk):
+                return _DONE
+            progress.trees += 1
+            progress.n_pending = 1
+            walk.pending[0].node, walk.pending[0].depth = ROOT, 0
+        if rules.exhaustive and (
+            progress.steps > MOST_EXHAUSTIVE_STEPS
+            or forest.counts[0].nodes * n_columns > MOST_EXHAUSTIVE_PROJECTIONS
+        ):
+            return _OVER_BUDGET
+
+        step = walk.pending[progress.n_pending - 1]
+        node, depth = step.node, step.depth
+        walk.path[depth] = step.column
+        n_choices, n_split = _list_choices(walk, rules, depth), 0
+        # The first multimodal column in a random order is a uniform choice among them all.
+        for i in range(n_choices):
+            pick = i + int(uniform(progress.counter + i) * (n_choices - i))
+            column, walk.choices[pick] = walk.choices[pick], walk.choices[i]
+            projection = forest.projections[node, column]
+            if projection.modality == UNTESTED:
+                load(forest, columns, bench, node, column)
+                assess_loaded(forest, bench, rules, np.bool_(False))
+            if projection.modality == MULTIMODAL:
+                if not projection.is_split:
+                    load(forest, columns, bench, node, column)
+                    if not split_loaded(forest, columns, bench, rules):
+                        return _NO_ROOM  # the walk has not moved, so this step is taken again
+                walk.choices[n_split] = column
+                n_split += 1
+                if not rules.exhaustive and progress.steps > 0:
+                    break
+
+        progress.counter += n_choices
+        progress.steps += 1
+        progress.n_pending -= 1
+        for i in range(n_split if rules.exhaustive else min(n_split, 1)):
+            _descend(forest, walk, node, depth, walk.choices[i])
+        if n_split == 0:
+            progress.found += 1
+            progress.last_fruitful_tree = progress.trees
+            if not forest.nodes[node].is_candidate:
+                for column in range(n_columns):
+                    if not forest.projections[node, column].is_measured:
+                        load(forest, columns, bench, node, column)
+                        assess_loaded(forest, bench, rules, np.bool_(True))
+                _enrol(forest, columns, node)
+    return _DONE
+
+
+@kernel(allocates=False)
+def _is_complete(forest: Forest, rules: Rules, walk: _Walk) -> bool:
+    """Whether to plant no more trees. A long run of trees with no leaf ends a search too."""
+    progress = walk.progress[0]
+    barren = progress.trees - progress.last_fruitful_tree
+    return (
+        progress.found >= rules.n_candidates
+        or forest.nodes[ROOT].is_candidate
+        or barren >= max(rules.n_candidates, _FEWEST_BARREN_TREES)
+    )
+
+
+@kernel(allocates=False)
+def _list_choices(walk: _Walk, rules: Rules, depth: int) -> int:
+    if depth >= rules.max_depth:
+        return 0
+    choices, count = walk.choices, 0
+    for column in range(len(choices)):
+        choices[column] = column
+    if rules.repeat_splits:
+        return len(choices)
+    for level in range(1, depth + 1):
+        choices[walk.path[level]] = -1
+    for column in range(len(choices)):
+        if choices[column] >= 0:
+            choices[count] = column
+            count += 1
+    return count
+
+
+@kernel(allocates=False)
+def _descend(forest: Forest, walk: _Walk, node: int, depth: int, column: int) -> None:
+    progress, projection = walk.progress[0], forest.projections[node, column]
+    projection.times_split += 1
+    for i in range(projection.n_branches):
+        child = forest.branches[projection.first_branch + i].child
+        if child != NO_NODE:
+            step = walk.pending[progress.n_pending]
+            step.node, step.depth, step.column = child, depth + 1, column
+            progress.n_pending += 1
+
+
+@kernel(allocates=False)
+def _enrol(forest: Forest, columns: Columns, node: int) -> None:
+    size = open_node(forest, columns.rank, node)
+    forest.nodes[node].is_candidate = True
+    for i in range(N_WITNESSES):
+        forest.witnesses[node, i] = forest.rows[1, i * size // N_WITNESSES]

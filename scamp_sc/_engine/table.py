@@ -1,0 +1,61 @@
+"""What all iterations share: the matrix, with each column's order and standardisation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Table:
+    """A column's standard value is `(x / 2**exponent - centre) / spread`.
+
+    The power of two keeps sums of huge values finite. No statistic depends on the centre, so it is
+    the median, which loses the fewest digits.
+    """
+
+    X: NDArray[np.floating[Any]]
+    order: NDArray[np.uint32]  # columns × ranks: the row at each rank
+    free: NDArray[np.int64]  # columns × 2: the range of ranks between floor and ceiling
+    exponent: NDArray[np.int32]
+    centre: NDArray[np.float64]
+    spread: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, X: NDArray[np.floating[Any]], limits: Mapping[int, tuple[float, float]]) -> Table:
+        n_rows, n_columns = X.shape
+        order = np.empty((n_columns, n_rows), np.uint32)
+        free = np.empty((n_columns, 2), np.int64)
+        exponent = np.empty(n_columns, np.int32)
+        centre, spread = np.empty((2, n_columns))
+        for column in range(n_columns):
+            values = X[:, column].astype(np.float64)
+            order[column] = np.argsort(values, kind="stable")
+            values = values[order[column]]
+            floor, ceiling = limits.get(column, (-np.inf, np.inf))
+            start = np.searchsorted(values, floor, side="right")
+            free[column] = start, max(start, np.searchsorted(values, ceiling, side="left"))
+            exponent[column] = np.frexp(max(-values[0], values[-1]))[1]
+            values = np.ldexp(values, -exponent[column])
+            centre[column], spread[column] = values[n_rows // 2], values.std(ddof=1)
+        return cls(X, order, free, exponent, centre, spread)
+
+    @property
+    def nbytes(self) -> int:
+        return self.X.nbytes + self.order.nbytes
+
+    def standard_values(self, column: int, out: NDArray[np.float64]) -> None:
+        """Write a column's standard values, ascending."""
+        out[:] = self.X[:, column][self.order[column]]
+        np.ldexp(out, -self.exponent[column], out=out)
+        out -= self.centre[column]
+        out /= self.spread[column]
+
+    def in_input_units(self, column: int, standard: NDArray[np.float64]) -> NDArray[np.float64]:
+        scaled = standard * self.spread[column] + self.centre[column]
+        largest = np.nextafter(1.0, 0.0)  # noise must not carry a value past the largest float
+        return np.ldexp(np.clip(scaled, -largest, largest), self.exponent[column])
