@@ -1,0 +1,31 @@
+"""The methods that the benchmarks compare against. Each takes a matrix and returns integer labels.
+
+They need the `benchmarks` extra. The package itself uses neither.
+"""
+
+from __future__ import annotations
+
+import warnings
+
+import anndata as ad
+import numpy as np
+import scanpy as sc
+from numpy.typing import ArrayLike, NDArray
+
+
+def leiden(X: ArrayLike, resolution: float = 1.0, seed: int = 0) -> NDArray[np.int64]:
+    """scanpy's neighbour graph on the columns as they are, then Leiden as its tutorials run it."""
+    adata = ad.AnnData(np.array(X, dtype=np.float32))
+    sc.pp.neighbors(adata, use_rep="X", random_state=seed)
+    sc.tl.leiden(adata, resolution=resolution, flavor="igraph", n_iterations=2, random_state=seed)
+    return adata.obs["leiden"].cat.codes.to_numpy(np.int64)
+
+
+def flowsom(X: ArrayLike, n_clusters: int, seed: int = 0) -> NDArray[np.int64]:
+    """FlowSOM at its defaults: a 10 × 10 map, merged into `n_clusters` metaclusters."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        from flowsom.models import FlowSOMEstimator
+
+    model = FlowSOMEstimator(n_clusters=n_clusters, xdim=10, ydim=10, seed=seed)
+    return np.asarray(model.fit_predict(np.array(X, dtype=np.float32)), dtype=np.int64)
