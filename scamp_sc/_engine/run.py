@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..stats import dip_test
+from .adaptive.run import cluster_adaptively
 from .noise import add_noise
 from .paper import cluster_as_published
 from .pool import new_stop_flag
@@ -23,7 +24,8 @@ from .table import Table
 
 def cluster(X: NDArray[np.floating[Any]], settings: Settings, resources: Resources) -> Clustering:
     """Cluster the rows of `X`."""
-    return cluster_as_published(X, settings, resources)
+    method = cluster_as_published if settings.method == "paper" else cluster_adaptively
+    return method(X, settings, resources)
 
 
 def dip_pvalues(

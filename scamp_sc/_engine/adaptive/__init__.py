@@ -1,0 +1,1 @@
+"""Our own methods, "adaptive" and "pooled": SCAMP's dip test and vote, on learned directions."""

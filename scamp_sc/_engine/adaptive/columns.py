@@ -1,0 +1,189 @@
+"""What makes false modes in a column (ties, floors, ceilings), and the noise that removes them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .valley import DEEP, valleys
+
+_PILE_SHARE = 0.01
+_PILE_ROWS = 5
+_PILE_OVER_NEIGHBOUR = 3  # on a lattice of counts, a heavy end is only the largest count
+_SCALE_RATIO = 3.0
+_REACH = 100.0  # in standard deviations
+
+
+class Pile(NamedTuple):
+    """Values at a floor or ceiling. They are spread from `edge` to between `near` and `far`."""
+
+    edge: float
+    near: float
+    far: float
+
+
+class Column(NamedTuple):
+    """How to smooth one column. A row at `tied[k]` is spread from `start[k]` over `width[k]`."""
+
+    floor: Pile | None
+    ceiling: Pile | None
+    tied: NDArray[np.float64]
+    start: NDArray[np.float64]
+    width: NDArray[np.float64]
+
+
+class Columns(NamedTuple):
+    """The way from the input's units to working units."""
+
+    each: list[Column]
+    centre: NDArray[np.float64]
+    scale: NDArray[np.float64]
+    reach: NDArray[np.float64]  # working values past it are pulled in, or they swamp a covariance
+
+    @property
+    def limits(self) -> dict[int, tuple[float, float]]:
+        return {
+            index: (c.floor.edge if c.floor else -np.inf, c.ceiling.edge if c.ceiling else np.inf)
+            for index, c in enumerate(self.each)
+            if c.floor or c.ceiling
+        }
+
+    def noisy(
+        self, values: NDArray[np.floating], rng: np.random.Generator, *, break_ties: bool
+    ) -> NDArray[np.float64]:
+        """A copy of rows × columns in working units, with piles and, if asked, ties spread out."""
+        out = values.astype(np.float64)
+        for x, column in zip(out.T, self.each, strict=True):
+            _spread(x, column, rng, break_ties)
+        out -= self.centre
+        with np.errstate(over="ignore"):
+            out /= self.scale
+        if max(out.max(), -out.min()) > self.reach.min():
+            excess = np.clip(np.abs(out) - self.reach, 0.0, 1e300)
+            np.clip(out, -self.reach, self.reach, out=out)
+            out += np.copysign(np.log1p(excess), out)
+        return out
+
+    def to_input_units(self, column: int, value: float) -> float:
+        reach = self.reach[column]
+        beyond = np.expm1(max(abs(value) - reach, 0.0))
+        value = np.copysign(min(abs(value), reach) + beyond, value)
+        return float(value * self.scale[column] + self.centre[column])
+
+
+def describe_columns(
+    sample: NDArray[np.floating],
+    limits: Mapping[int, tuple[float, float]],
+    rng: np.random.Generator,
+) -> Columns:
+    """Study a sample of the rows. Where `limits` names a column, its piles are not detected."""
+    each, centre, spread = [], [], []
+    for index, x in enumerate(sample.T):
+        ordered = np.sort(x).astype(np.float64)
+        each.append(_describe(ordered, limits.get(index), rng))
+        centre.append(ordered[len(ordered) // 2])
+        spread.append(_spread_of(ordered))
+    # Columns of like spread keep their relative scale, which tells signal from noise.
+    typical, spreads = np.sort(spread)[len(spread) // 2], np.array(spread)
+    with np.errstate(over="ignore"):
+        weight = np.clip(spreads / typical, 1 / _SCALE_RATIO, _SCALE_RATIO)
+    return Columns(each, np.array(centre), np.maximum(spreads / weight, 1e-300), _REACH * weight)
+
+
+def _spread_of(ordered: NDArray[np.float64]) -> float:
+    """The standard deviation, with the outermost values left out unless they are all there is."""
+    trim = max(1, len(ordered) // 1000)
+    for x in (ordered[trim:-trim], ordered):
+        if len(x) and x[-1] > x[0]:
+            size = max(x[-1], -x[0])  # squares of the values themselves may overflow
+            return float((x / size).std() * size) or float(size)
+    return 1.0
+
+
+def _describe(
+    ordered: NDArray[np.float64], given: tuple[float, float] | None, rng: np.random.Generator
+) -> Column:
+    floor, ceiling = given or _detect_limits(ordered)
+    free = ordered[(ordered > floor) & (ordered < ceiling)]
+    column = Column(None, None, *_ties(free))
+    if floor == -np.inf and ceiling == np.inf:
+        return column
+    _spread(free, column, rng, break_ties=True)
+    free.sort()
+    return column._replace(
+        floor=_pile(free, floor, 1.0) if floor > -np.inf else None,
+        ceiling=_pile(-free[::-1], ceiling, -1.0) if ceiling < np.inf else None,
+    )
+
+
+def _detect_limits(ordered: NDArray[np.float64]) -> tuple[float, float]:
+    values, counts = np.unique(ordered, return_counts=True)
+    heavy = _is_heavy(counts)
+    if len(values) < 3:  # a yes-or-no column has no range to be cut off
+        return -np.inf, np.inf
+    return float(values[0]) if heavy[0] else -np.inf, float(values[-1]) if heavy[-1] else np.inf
+
+
+def _is_heavy(counts: NDArray[np.int64]) -> NDArray[np.bool_]:
+    padded = np.pad(counts, 1)
+    neighbour = np.maximum(padded[:-2], padded[2:])
+    least = max(_PILE_SHARE * counts.sum(), _PILE_ROWS)
+    return (counts > least) & (counts > _PILE_OVER_NEIGHBOUR * neighbour)
+
+
+def _pile(inward: NDArray[np.float64], edge: float, sign: float) -> Pile:
+    """Spread a pile over the population next to it. `inward` is the free values times `sign`."""
+    if len(inward) == 0:
+        return Pile(edge, edge, edge)
+    least = max(_PILE_ROWS, len(inward) // 50)
+    while len(inward) >= 2 * least:
+        found = next(valleys(inward[None], least, DEEP, shoulders=False), None)
+        if found is None:
+            break
+        inward = inward[inward < found[1].middle]
+    near, far = sign * np.quantile(inward, [0.5, 0.9])
+    return Pile(edge, float(near), float(far))
+
+
+def _ties(
+    ordered: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    """Spread each tied value halfway to the neighbours that weigh as much as it does.
+
+    On a lattice these are the next values. Where some values were rounded more coarsely than the
+    rest, they are the next coarse values.
+    """
+    values, first, counts = np.unique(ordered, return_index=True, return_counts=True)
+    if len(values) < 2:
+        return np.empty(0), np.empty(0), np.empty(0)
+    spike = _is_heavy(counts)
+    passed = np.where(spike, 2 * counts, (counts + 1) // 2)
+    below = values - ordered[np.maximum(first - passed, 0)]
+    above = ordered[np.minimum(first + counts + passed, len(ordered)) - 1] - values
+    below[0], above[-1] = above[0], below[-1]
+    # A gap on one side only is a gap between populations, and stays open.
+    below, above = np.minimum(below, 3 * above), np.minimum(above, 3 * below)
+    share, tied = np.where(spike, 1.0, 0.5), counts > 1
+    return values[tied], (values - share * below)[tied], (share * (below + above))[tied]
+
+
+def _spread(
+    x: NDArray[np.float64], column: Column, rng: np.random.Generator, break_ties: bool
+) -> None:
+    piled = []
+    if column.floor:
+        piled.append((column.floor, np.flatnonzero(x <= column.floor.edge)))
+    if column.ceiling:
+        piled.append((column.ceiling, np.flatnonzero(x >= column.ceiling.edge)))
+    if break_ties and len(column.tied):
+        nearest = column.tied[:-1].searchsorted(x)
+        rows = np.flatnonzero(column.tied[nearest] == x)
+        nearest = nearest[rows]
+        x[rows] = column.start[nearest] + column.width[nearest] * rng.random(len(rows))
+    for (edge, near, far), rows in piled:
+        # A density that never rises away from the edge adds no mode to the population there.
+        end = near + (far - near) * rng.random(len(rows))
+        x[rows] = edge + (end - edge) * rng.random(len(rows))

@@ -1,0 +1,89 @@
+"""The cuts that an iteration made on its sample, kept so that the other rows can follow them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._jit import kernel
+
+_OPEN = -1
+
+
+class Cut(NamedTuple):
+    """A hyperplane, and the rows of a group that lie above it."""
+
+    above: NDArray[np.bool_]
+    direction: NDArray[np.float64]
+    threshold: float
+    depth: float
+
+
+class Group(NamedTuple):
+    """Rows of the sample, and the exits of the gates through which a row comes to join them."""
+
+    rows: NDArray[np.int64]
+    exits: tuple[int, ...]
+
+    def __or__(self, other: Group) -> Group:
+        return Group(np.concatenate([self.rows, other.rows]), self.exits + other.exits)
+
+
+class Gates:
+    """Gate `g` sends a row to exit `2g + 1` or `2g + 2`. Every row starts at exit 0."""
+
+    def __init__(self) -> None:
+        self._directions: list[NDArray[np.float64]] = []
+        self._thresholds: list[float] = []
+        self._gate_after = [_OPEN]
+
+    def divide(self, group: Group, cut: Cut) -> tuple[Group, Group]:
+        """The rows below the cut, and those above it."""
+        gate = len(self._thresholds)
+        for way in group.exits:
+            self._gate_after[way] = gate
+        self._directions.append(cut.direction)
+        self._thresholds.append(cut.threshold)
+        self._gate_after += [_OPEN, _OPEN]
+        return (
+            Group(group.rows[~cut.above], (2 * gate + 1,)),
+            Group(group.rows[cut.above], (2 * gate + 2,)),
+        )
+
+    def follow(self, values: NDArray[np.float64], groups: list[Group]) -> NDArray[np.int64]:
+        """The index in `groups` at which each row arrives."""
+        group_at = np.zeros(len(self._gate_after), np.int64)
+        for index, group in enumerate(groups):
+            group_at[list(group.exits)] = index
+        exits = np.empty(len(values), np.int64)
+        directions = np.array(self._directions).reshape(-1, values.shape[1])
+        _follow(values, directions, np.array(self._thresholds), np.array(self._gate_after), exits)
+        return group_at[exits]
+
+
+@kernel(allocates=False)
+def _follow(
+    values: NDArray[np.float64],
+    directions: NDArray[np.float64],
+    thresholds: NDArray[np.float64],
+    gate_after: NDArray[np.int64],
+    exits: NDArray[np.int64],
+) -> None:
+    p = values.shape[1]
+    for i in range(len(values)):
+        x, way = values[i], 0
+        while gate_after[way] != _OPEN:
+            gate = gate_after[way]
+            w = directions[gate]
+            a = b = c = d = 0.0  # four sums that need not wait for each other
+            for j in range(0, p - 3, 4):
+                a += w[j] * x[j]
+                b += w[j + 1] * x[j + 1]
+                c += w[j + 2] * x[j + 2]
+                d += w[j + 3] * x[j + 3]
+            for j in range(p - p % 4, p):
+                a += w[j] * x[j]
+            way = 2 * gate + 1 + ((a + b) + (c + d) > thresholds[gate])
+        exits[i] = way

@@ -1,0 +1,70 @@
+"""One iteration: noise, split, merge, and a cluster for every row."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..pool import StopFlag
+from ..settings import Settings
+from .blas import one_blas_thread
+from .columns import Columns
+from .merge import merge
+from .split import scaled_min_size, split
+from .workspace import Sighting, Workspace
+
+MOST_ROWS = 1 << 17
+"""An iteration searches a fresh sample of this many rows at most. The rest follow its cuts."""
+
+_BLOCK_VALUES = 1 << 17
+
+
+class Problem(NamedTuple):
+    X: NDArray[np.floating]
+    searchable: NDArray[np.int64] | None  # None: every row
+    columns: Columns
+    settings: Settings
+
+
+class Partition(NamedTuple):
+    cluster: NDArray[np.unsignedinteger]
+    sightings: list[Sighting]  # in the input's units
+
+
+def iterate(problem: Problem, number: int, stop: StopFlag) -> Partition:
+    X, searchable, columns, settings = problem
+    rng = np.random.default_rng([settings.seed, number])
+    rows = sample_rows(len(X), searchable, rng)
+    settings = replace(settings, min_size=scaled_min_size(settings.min_size, len(rows) / len(X)))
+    space = Workspace(columns.noisy(X[rows], rng, break_ties=True), settings, rng, stop)
+    with one_blas_thread():
+        groups = merge(space, split(space))
+    cluster = np.zeros(len(X), np.min_scalar_type(len(groups)))
+    if len(rows) < len(X) and len(groups) > 1:
+        step = max(1, _BLOCK_VALUES // X.shape[1])
+        for start in range(0, len(X), step):
+            if stop[0]:
+                break
+            block = columns.noisy(X[start : start + step], rng, break_ties=False)
+            cluster[start : start + step] = space.gates.follow(block, groups)
+    for index, group in enumerate(groups):
+        cluster[rows[group.rows]] = index
+    return Partition(cluster, [_in_input_units(s, columns) for s in space.sightings])
+
+
+def sample_rows(
+    n: int, searchable: NDArray[np.int64] | None, rng: np.random.Generator
+) -> NDArray[np.int64]:
+    count = n if searchable is None else len(searchable)
+    rows = np.arange(count) if count <= MOST_ROWS else rng.choice(count, MOST_ROWS, replace=False)
+    rows.sort()
+    return rows if searchable is None else searchable[rows]
+
+
+def _in_input_units(sighting: Sighting, columns: Columns) -> Sighting:
+    column, *places, depth, weight = sighting
+    place, left, right = (columns.to_input_units(column, value) for value in places)
+    return Sighting(column, place, left, right, depth, weight)

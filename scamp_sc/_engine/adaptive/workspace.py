@@ -1,0 +1,76 @@
+"""What the steps of one iteration share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..pool import StopFlag
+from ..settings import Settings
+from .directions import Projections
+from .gates import Cut, Gates
+from .valley import DEEP, Valley
+
+_BACKGROUND_SHARE = 0.9
+_BACKGROUND_ROWS = 1024
+
+
+class Sighting(NamedTuple):
+    """A valley that the dip test confirmed in one column of some group of rows."""
+
+    column: int
+    place: float
+    left_peak: float
+    right_peak: float
+    depth: float
+    weight: float  # depth times the share of the sample on the smaller side
+
+
+@dataclass
+class Workspace:
+    values: NDArray[np.float64]  # the iteration's noisy sample, in working units
+    settings: Settings  # with min_size in proportion to the sample
+    rng: np.random.Generator
+    stop: StopFlag
+    gates: Gates = field(default_factory=Gates)
+    sightings: list[Sighting] = field(default_factory=list)
+
+    def cut(self, projections: Projections, index: int, valley: Valley) -> Cut:
+        """Cut in the valley. The noise makes the votes of the rows in it disagree."""
+        noise = np.clip(self.rng.standard_normal() / self.settings.gamma, -0.45, 0.45)
+        place = valley.middle + noise * (valley.end - valley.start)
+        return Cut(
+            projections.scores[index] > place,
+            projections.directions[index],
+            place - projections.offsets[index],
+            valley.depth,
+        )
+
+    def background(self) -> NDArray[np.float64]:
+        """For each marker, its main deep valley so far: what lies below is negative for it."""
+        bounds = np.full(self.values.shape[1], -np.inf)
+        for sighting in sorted(self.sightings, key=lambda sighting: sighting.weight):
+            if sighting.depth > DEEP:
+                bounds[sighting.column] = sighting.place
+        return bounds
+
+    def expressed(
+        self, rows: NDArray[np.int64], background: NDArray[np.float64]
+    ) -> NDArray[np.bool_]:
+        """The columns in which these rows are not merely negative."""
+        some = self.values[rows[:: len(rows) // _BACKGROUND_ROWS + 1]]
+        return (some < background).mean(axis=0) < _BACKGROUND_SHARE
+
+    def take(self, rows: NDArray[np.int64], columns: NDArray[np.bool_]) -> NDArray[np.float64]:
+        values = self.values.take(rows, axis=0)
+        return values if columns.all() else values.compress(columns, axis=1)
+
+
+def widen(cut: Cut, columns: NDArray[np.bool_]) -> Cut:
+    """A cut made on some of the columns, as a cut on all of them."""
+    direction = np.zeros(len(columns))
+    direction[columns] = cut.direction
+    return cut._replace(direction=direction)
