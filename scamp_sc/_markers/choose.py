@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import erf, ndtri
+from scipy.special import chdtri, erf, ndtri
 
 from .levels import UNMEASURED, cluster_levels, estimate_boundaries
 from .moments import Moments, contrast
@@ -16,6 +16,8 @@ _USUAL_TERMS = 3
 _USEFUL_SHARE = 0.15  # of the remaining confusion, for a term that the label could do without
 _ABSENCE_WEIGHT = 0.4  # what a cluster has says more than what it lacks
 _MIDDLE_WEIGHT = 0.6  # and an extreme level more than one between
+_LEAST_FOLD_WEIGHT = 0.2
+_SCREEN_ALPHA = 0.05
 _SHORTLIST = 20  # features a cluster, for each direction
 
 
@@ -31,7 +33,8 @@ class Markers(NamedTuple):
 def choose_markers(moments: Moments) -> Markers:
     """Name each cluster by a few features whose levels, together, no other cluster has."""
     evidence = _evidence(moments)
-    columns = _shortlist(moments, evidence)
+    columns = _varying(moments)
+    columns = columns[_shortlist(moments.at(slice(None), columns), evidence)]
     moments = moments.at(slice(None), columns)
     boundaries = estimate_boundaries(moments, evidence)
     level = cluster_levels(moments, boundaries)
@@ -57,10 +60,26 @@ def _separation(cluster: int, moments: Moments, evidence: float) -> NDArray[np.f
     """Clusters × features, from -1 to 1: how surely a cell of `cluster` lies above one of theirs.
 
     For normal values this is twice the area under the ROC curve, less one. Differences that
-    chance could explain are shrunk towards zero.
+    chance could explain are shrunk towards zero. So are small fold changes: a gene that is on in
+    one cluster and off in another names it better than a housekeeping gene that is a little up.
     """
     effect, errors = contrast(moments.at(cluster), moments)
-    return erf(effect / 2) * errors**2 / (errors**2 + evidence**2)
+    own = moments.mean[cluster]
+    larger = np.maximum(np.abs(moments.mean), np.abs(own)).clip(min=np.finfo(float).tiny)
+    fold = (np.abs(moments.mean - own) / larger).clip(_LEAST_FOLD_WEIGHT, 1)
+    return erf(effect / 2) * fold * errors**2 / (errors**2 + evidence**2)
+
+
+def _varying(moments: Moments) -> NDArray[np.intp]:
+    """The features that pass a lenient analysis of variance, or else the one that comes nearest.
+
+    Most genes do not, and comparing every pair of clusters on them would be most of the work.
+    """
+    share = moments.cells / np.maximum(moments.cells.sum(axis=0), 1)
+    between = (moments.cells * (moments.mean - (share * moments.mean).sum(axis=0)) ** 2).sum(axis=0)
+    within = (share * moments.variance).sum(axis=0)
+    ratio = np.divide(between, within, out=np.zeros_like(within), where=within > 0)
+    return np.flatnonzero(ratio >= min(chdtri(max(len(share) - 1, 1), _SCREEN_ALPHA), ratio.max()))
 
 
 def _shortlist(moments: Moments, evidence: float) -> NDArray[np.intp]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln
 
 from .moments import Moments, contrast
 
@@ -46,7 +47,7 @@ def _divide(clusters: Moments, evidence: float, span: float | None = None) -> li
     )
     effect, errors = contrast(above, below)
     gap = above.mean - below.mean
-    allowed = (errors >= evidence) & (np.diff(clusters.mean) > 0)
+    allowed = (errors >= _raised_for_sorting(evidence, len(weight))) & (np.diff(clusters.mean) > 0)
     if span is None:
         allowed &= effect >= _FIRST_EFFECT
     else:
@@ -63,6 +64,13 @@ def _divide(clusters: Moments, evidence: float, span: float | None = None) -> li
         _between(clusters.mean[last], clusters.mean[last + 1]),
         *_divide(clusters.at(slice(last + 1, None)), evidence, span),
     ]
+
+
+def _raised_for_sorting(evidence: float, n_clusters: int) -> NDArray[np.float64]:
+    """The evidence that each cut needs, given that sorting picked the best of all subsets."""
+    below = np.arange(1, n_clusters)
+    log_subsets = gammaln(n_clusters) - gammaln(below + 1) - gammaln(n_clusters - below + 1)
+    return np.sqrt(evidence**2 + 2 * log_subsets)
 
 
 def _running_groups(clusters: Moments, weight: NDArray[np.float64]) -> Moments:

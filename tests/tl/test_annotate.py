@@ -78,7 +78,7 @@ def test_real_cells_get_their_textbook_markers(pbmc):
     assert "bulk_labels_markers" not in pbmc.obs
     assert any(f"{gene} highest" in found["CD19+ B"] for gene in ("CD79A", "CD79B", "MS4A1"))
     assert any(f"{gene} highest" in found["CD56+ NK"] for gene in ("GNLY", "NKG7"))
-    assert max(label.count(",") + 1 for label in found.values()) <= 4
+    assert np.median([label.count(",") + 1 for label in found.values()]) <= 3
 
 
 def test_levels_follow_from_the_means_and_the_cuts(pbmc):
@@ -165,6 +165,19 @@ def test_a_wide_sparse_matrix_is_never_dense():
     tracemalloc.stop()
     assert peak < np.prod(shape) / 4
     assert labels(adata) == {group: f"no marker (cluster {group})" for group in range(4)}
+
+
+def test_many_random_groups_get_no_markers(counts):
+    adata = make(np.log1p(counts[:, 4:]), np.arange(len(counts)) % 40)
+    ss.tl.annotate(adata, "type")
+    assert adata.obs["type_markers"].str.startswith("no marker").all()
+
+
+def test_a_gene_that_switches_on_beats_one_that_is_always_on():
+    groups = np.repeat([0, 1], 200)
+    values = np.random.default_rng(0).normal(np.array([[5, 0], [6, 1]])[groups], [0.2, 0.4])
+    found = labels(ss.tl.annotate(make(values, groups), "type", copy=True))
+    assert found[1].startswith("g1 highest")
 
 
 def test_one_cluster_and_constant_features():
