@@ -16,10 +16,22 @@ from numpy.typing import NDArray
 from .._messages import warn
 from .._stored import StoredResult, read_result
 from ._clusters import Clusters, read_clusters
-from ._figure import FONT_SIZE, LITERAL, POINTS_PER_INCH, check_axes, shorten, show_or_return
+from ._figure import (
+    FONT_SIZE,
+    LITERAL,
+    POINTS_PER_INCH,
+    add_legend,
+    check_axes,
+    shorten,
+    show_or_return,
+    swatch,
+    text_width,
+    widen_figure,
+)
 
 _PANEL_WIDTH, _PANEL_HEIGHT = 130.0, 90.0
 _MOST_PANELS = 60
+_MOST_LISTED = 30
 _MOST_BINS = 70
 _TAIL = 0.0002  # the share of cells at either end that may fall outside a histogram
 
@@ -67,6 +79,8 @@ def boundaries(
         )
         panel.set_title(shorten(name, 24), fontsize=FONT_SIZE + 1, pad=3, **LITERAL)
     panels[0].set_ylabel("√cells", fontsize=FONT_SIZE)
+    if ax is None:
+        _list_clusters(panels[0], clusters)
     return show_or_return(panels if len(panels) > 1 else panels[0], show)
 
 
@@ -105,6 +119,19 @@ def _panels(ax: Axes | Sequence[Axes] | None, count: int) -> list[Axes]:
         (at % n_columns * width, 1 - (at // n_columns + 0.8) * height) for at in range(count)
     )
     return [given[0].inset_axes((*corner, 0.9 * width, 0.6 * height)) for corner in corners]
+
+
+def _list_clusters(ax: Axes, clusters: Clusters) -> None:
+    """A key to the colours, if there are few enough to tell apart in a histogram."""
+    if not 1 < len(clusters.names) <= _MOST_LISTED:
+        return
+    figure, names = ax.figure.figure, [shorten(name) for name in clusters.names]
+    room = figure.get_figheight() * POINTS_PER_INCH / (1.8 * FONT_SIZE) - 2
+    n_columns = ceil(len(names) / int(room))
+    handles = [swatch(color, "s") for color in clusters.colors]
+    style = {"loc": "outside right upper", "columnspacing": 1}
+    add_legend(figure, handles, names, title="cluster", ncols=n_columns, **style)
+    widen_figure(ax, n_columns * (text_width(names) + 2.5 * FONT_SIZE) + 2 * FONT_SIZE)
 
 
 def _draw_histogram(

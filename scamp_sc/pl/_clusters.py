@@ -17,7 +17,7 @@ from .._stored.colors import categories, category_colors
 from .._stored.markers import has_markers, read_markers
 from ._figure import shorten
 
-_MOST_CAPTION_CHARACTERS = 64
+_MOST_CAPTION_CHARACTERS = 80
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -45,16 +45,12 @@ def _first_two(adata: AnnData, source: Source) -> tuple[NDArray[np.floating], li
 
 
 def _two_components(values: NDArray[np.floating]) -> NDArray[np.float64]:
-    """A PCA of standardised columns, since markers come in any units."""
     complete = np.isfinite(values).all(axis=1)
-    standard = values[complete].astype(np.float64, copy=False)
-    standard /= np.maximum(
-        np.abs(standard).max(axis=0), np.finfo(float).tiny
-    )  # squares stay finite
-    standard -= standard.mean(axis=0)
-    standard /= np.maximum(standard.std(axis=0), np.finfo(float).eps)
-    axes = np.linalg.eigh(standard.T @ standard)[1][:, [-1, -2]]
+    centred = values[complete].astype(np.float64, copy=False)
+    centred /= np.abs(centred).max(initial=np.finfo(float).tiny)  # squares stay finite
+    centred -= centred.sum(axis=0) / max(len(centred), 1)
+    axes = np.linalg.eigh(centred.T @ centred)[1][:, [-1, -2]]
     axes *= np.sign(axes[np.abs(axes).argmax(axis=0), [0, 1]])
     components = np.full((len(values), 2), np.nan)
-    components[complete] = standard @ axes
+    components[complete] = centred @ axes
     return components

@@ -24,7 +24,7 @@ from ._figure import (
 _ROW_HEIGHT = 12.0
 _MOST_FEATURES = 60
 _USUAL_ALPHAS = {0.01: ("#1f77b4", "--"), 0.05: ("#2ca02c", ":")}  # drawn as in the paper
-_TICKS = (0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 1)
+_TICKS = (0, 0.01, 0.05, 0.25, 0.5, 1)
 
 
 def dip(
@@ -77,7 +77,7 @@ def dip(
     styles = dict(sorted({**_USUAL_ALPHAS, alpha: ("#d62728", "-")}.items()))
     lines = [ax.axvline(level, c=c, ls=ls, linewidth=1) for level, (c, ls) in styles.items()]
     texts = [f"α = {level:g}: {(means < level).sum()} of {len(means)}" for level in styles]
-    side_legend(ax, lines, texts, title="mean below α", title_fontsize=FONT_SIZE, alignment="left")
+    side_legend(ax, lines, texts, title="mean below α", alignment="left", handlelength=2)
 
     ax.set_xscale("function", functions=(_signed_root, _signed_square))  # spreads small p-values
     ax.set_xticks(_TICKS, [f"{tick:g}" for tick in _TICKS], fontsize=FONT_SIZE)

@@ -8,7 +8,6 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from .. import get
@@ -120,12 +119,12 @@ def embedding(
         captions = list(map(caption, clusters.names, labels))
         stacked = [_stacked(captions[at]) for at in drawn]
         samples = [points[_thinned(members[at])] for at in drawn]
-        if legend_loc == "on data" or (legend_loc == "auto" and _labels_fit(ax, stacked)):
-            _write_labels(ax, stacked, [clusters.colors[at] for at in drawn], samples)
-        else:
-            colors = clusters.colors if confidence is None else ["none"] * len(captions)
-            _list_labels(ax, captions, colors, drawn, widen=own_figure)
-            _write_names(ax, [shorten(clusters.names[at]) for at in drawn], samples)
+        on_data = legend_loc == "on data" or (legend_loc == "auto" and _labels_fit(ax, stacked))
+        if not on_data:
+            swatches = clusters.colors if confidence is None else ["none"] * len(captions)
+            _list_labels(ax, captions, swatches, drawn, widen=own_figure)
+        texts = stacked if on_data else [shorten(clusters.names[at]) for at in drawn]
+        _write_labels(ax, texts, [clusters.colors[at] for at in drawn], samples, beside=on_data)
     return show_or_return(ax, show)
 
 
@@ -166,20 +165,19 @@ def _labels_fit(ax: Axes, labels: list[str]) -> bool:
 
 
 def _write_labels(
-    ax: Axes, labels: list[str], colors: list[str], samples: list[NDArray[np.floating]]
+    ax: Axes,
+    labels: list[str],
+    colors: list[str],
+    samples: list[NDArray[np.floating]],
+    *,
+    beside: bool,
 ) -> None:
-    box = {"boxstyle": "round,pad=0.2", "facecolor": (1, 1, 1, 0.85)}
+    box = {"boxstyle": "round,pad=0.2", "facecolor": (1, 1, 1, 0.85), "linewidth": 0.8}
     texts = [
         ax.text(0, 0, label, bbox={**box, "edgecolor": color}, multialignment="left", **_ON_DATA)
         for label, color in zip(labels, colors, strict=True)
     ]
-    LabelPlacer(ax, texts, samples, beside=True)
-
-
-def _write_names(ax: Axes, names: list[str], samples: list[NDArray[np.floating]]) -> None:
-    halo = withStroke(linewidth=1.8, foreground="white")
-    texts = [ax.text(0, 0, name, path_effects=[halo], **_ON_DATA) for name in names]
-    LabelPlacer(ax, texts, samples, beside=False)
+    LabelPlacer(ax, texts, samples, beside=beside)
 
 
 def _list_labels(

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import matplotlib.pyplot as plt
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
-from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
@@ -77,14 +77,19 @@ def swatch(color: Any, marker: str = "o", **style: Any) -> Line2D:
     return Line2D([], [], marker=marker, linestyle="", color=color, markersize=6, **style)
 
 
-def side_legend(ax: Axes, handles: Sequence[Artist], texts: Sequence[str], **style: Any) -> Legend:
+def side_legend(ax: Axes, handles: Sequence[Artist], texts: Sequence[str], **style: Any) -> None:
     """A legend to the right of `ax`."""
-    style = {"fontsize": FONT_SIZE, "loc": "upper left", "bbox_to_anchor": (1, 1), **style}
+    add_legend(ax, handles, texts, loc="upper left", bbox_to_anchor=(1, 1), **style)
+
+
+def add_legend(
+    owner: Axes | Figure, handles: Sequence[Artist], texts: Sequence[str], **style: Any
+) -> None:
+    style = {"fontsize": FONT_SIZE, "title_fontsize": FONT_SIZE, "handlelength": 1, **style}
     # Matplotlib drops an entry whose text starts with "_", so the texts go in afterwards.
-    legend = ax.legend(handles, [" "] * len(texts), frameon=False, handletextpad=0.3, **style)
+    legend = owner.legend(handles, [" "] * len(texts), frameon=False, handletextpad=0.5, **style)
     for entry, text in zip(legend.get_texts(), texts, strict=True):
         entry.set(text=text, **LITERAL)
-    return legend
 
 
 def widen_figure(ax: Axes, width: float) -> None:

@@ -18,10 +18,10 @@ from ._figure import LINE_COLOR, POINTS_PER_INCH, axes_size
 
 _CELL = 2.0  # points; labels are placed on a grid this fine
 _PADDING = 0.3  # around a label, in font sizes
-_INK_COST = 60.0  # points that a label moves to lie on blank paper, not wholly on cells
-_HIDING_COST = 300.0  # and to keep from hiding a whole cluster
-_LINE_COST = 40.0  # and to keep off another label's line
-_NEIGHBOUR_SHARE = 0.2
+_INK_COST = 120.0  # points that a label moves to lie on blank paper, not wholly on cells
+_HIDING_COST = 400.0  # and to keep from hiding a whole cluster
+_LINE_COST = 60.0  # and to keep off another label's line
+_NEIGHBOUR_SHARE = 0.4  # large, so that a cluster's main island wins over a small, dense one
 
 
 class LabelPlacer(Artist):
@@ -45,7 +45,8 @@ class LabelPlacer(Artist):
         self._ax, self._texts, self._samples, self._beside = ax, texts, samples, beside
         span = np.abs(ax.viewLim.size)
         self._anchors = np.array([sample[_densest(sample / span)] for sample in samples])
-        self._lines = Line2D([], [], color=LINE_COLOR, linewidth=0.5)
+        self._lines = Line2D([], [], color=LINE_COLOR, linewidth=0.5, marker=".", markersize=3)
+        self._lines.set_markevery(slice(0, None, 3))  # each line is its anchor, its end and a gap
         self._placed_for: tuple[float, ...] = ()
         for artist in (self, self._lines, *texts):
             artist.set_in_layout(False)

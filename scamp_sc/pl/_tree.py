@@ -7,8 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.backend_bases import RendererBase
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.text import Text
 
 from .._stored import read_result
 from .._stored.markers import read_markers
@@ -67,13 +70,9 @@ def tree(
     drawing.add(partition_tree(clusters.levels, clusters.sizes), 0.0)
     width = max(x + 2 * _GAP + text_width([leaves[at]]) for at, (x, _) in drawing.leaves.items())
     width, height = 1.04 * width + _GAP, _ROW_HEIGHT * (len(leaves) + 0.5)
-    if ax is None:
-        scale = float(np.clip(_LONGEST_SIDE / max(width, height), _SMALLEST_SCALE, 1))
-        ax = axes_or_new(None, scale * width + 8, scale * height + 8)
-    else:
-        ax = axes_or_new(ax, width, height)
-        scale = float(min(np.min(np.divide(axes_size(ax), (width, height))), 1))
-    _draw(ax, drawing, clusters, leaves, max(scale * FONT_SIZE, 1))
+    scale = float(np.clip(_LONGEST_SIDE / max(width, height), _SMALLEST_SCALE, 1))
+    ax = axes_or_new(ax, scale * width + 8, scale * height + 8)
+    _draw(ax, drawing, clusters, leaves, (width, height))
     ax.set(xlim=(0, width), ylim=(len(leaves) - 0.5, -1))
     ax.set_axis_off()
     return show_or_return(ax, show)
@@ -129,14 +128,39 @@ def _number(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
-def _draw(ax: Axes, drawing: _Drawing, clusters: Clusters, leaves: list[str], font: float) -> None:
-    ax.add_collection(LineCollection(drawing.lines, colors=LINE_COLOR, linewidths=font / 12))
-    for x, y, text in drawing.texts:
-        ax.text(x, y - 0.04, text, fontsize=font, va="bottom", in_layout=False, **LITERAL)
+def _draw(
+    ax: Axes, drawing: _Drawing, clusters: Clusters, leaves: list[str], size: tuple[float, float]
+) -> None:
+    ax.add_collection(LineCollection(drawing.lines, colors=LINE_COLOR, linewidths=0.6))
+    style = {"in_layout": False, **LITERAL}
+    texts = [ax.text(x, y - 0.04, text, va="bottom", **style) for x, y, text in drawing.texts]
     for at, (x, y) in drawing.leaves.items():
-        ax.text(
-            x + 1.5 * _GAP, y, leaves[at], fontsize=font, va="center", in_layout=False, **LITERAL
-        )
+        texts.append(ax.text(x + 1.5 * _GAP, y, leaves[at], va="center", **style))
     xs, ys = np.array([drawing.leaves[at] for at in range(len(leaves))]).T
-    areas = font**2 * (0.25 + np.sqrt(clusters.sizes / clusters.sizes.max()))
-    ax.scatter(xs, ys, s=areas, c=clusters.colors, linewidths=0, zorder=3)
+    areas = FONT_SIZE**2 * (0.25 + np.sqrt(clusters.sizes / clusters.sizes.max()))
+    dots = ax.scatter(xs, ys, s=areas, c=clusters.colors, linewidths=0, zorder=3)
+    ax.add_artist(_Shrinker(ax, texts, dots, size))
+
+
+class _Shrinker(Artist):
+    """Shrinks texts and dots along with axes that end up smaller than the tree's `size`."""
+
+    zorder = -1  # drawn before what it changes
+
+    def __init__(
+        self, ax: Axes, texts: list[Text], dots: PathCollection, size: tuple[float, float]
+    ) -> None:
+        super().__init__()
+        self.set_in_layout(False)
+        self._ax, self._texts, self._dots, self._size = ax, texts, dots, size
+        self._areas = dots.get_sizes()
+        self._shrink()
+
+    def draw(self, renderer: RendererBase) -> None:
+        self._shrink()
+
+    def _shrink(self) -> None:
+        scale = float(np.clip(np.divide(axes_size(self._ax), self._size).min(), 1 / FONT_SIZE, 1))
+        self._dots.set_sizes(scale**2 * self._areas)
+        for text in self._texts:
+            text.set_fontsize(scale * FONT_SIZE)

@@ -6,7 +6,6 @@ import pytest
 import scanpy as sc
 from matplotlib.colors import to_hex
 from sklearn.decomposition import PCA
-from sklearn.preprocessing import scale
 
 import scamp_sc as ss
 
@@ -126,7 +125,7 @@ def test_the_basis_is_found(blood):
         ax = ss.pl.embedding(blood, show=False)
         assert ax.get_xlabel() == name
         assert set(map(tuple, points(ax))) == set(map(tuple, blood.obsm.pop(entry)[:, :2]))
-    expected = PCA(2).fit_transform(scale(blood.X[:-5]))
+    expected = PCA(2).fit_transform(blood.X[:-5] / np.nanmax(abs(blood.X)))
     drawn = points(ss.pl.embedding(blood, show=False))
     np.testing.assert_allclose(np.sort(abs(drawn), 0), np.sort(abs(expected), 0), atol=1e-8)
     assert list(blood.obsm) == ["scamp_votes"]

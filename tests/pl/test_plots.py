@@ -105,7 +105,7 @@ def test_awkward_names_stay_text_after_saving(planted, name, tmp_path):
         re.findall("<text.*?>(.*?)</text>", (tmp_path / "plot.svg").read_text("utf8"))
     )
     assert all(feature in written for feature in AWKWARD)
-    assert "_a $^$" in written or name in ("boundaries", "dip")
+    assert "_a $^$" in written or name == "dip"
 
 
 @pytest.mark.parametrize("name", ["boundaries", "embedding", "phenotypes", "tree"])
@@ -205,6 +205,13 @@ def test_the_tree_is_a_gating_strategy(blood):
     assert f"3: {blood.obs['scamp_markers'].cat.categories[3]} (20)" in ticks(ax.texts)
 
 
+def test_the_tree_shrinks_with_its_figure(planted):
+    ax = ss.pl.tree(planted(np.eye(6, dtype=int), 10), show=False)
+    ax.figure.set_size_inches(0.6 * ax.figure.get_size_inches())
+    assert not overlapping(ax.texts)
+    assert all(ax.figure.bbox.contains(*text.get_window_extent().p1) for text in ax.texts)
+
+
 def test_a_label_that_is_part_of_another_has_a_leaf(planted):
     paths = tree_paths(ss.pl.tree(planted([[1, -1], [1, 1], [-1, -1]], 20), show=False))
     assert paths == {
@@ -238,3 +245,20 @@ def test_dip_ranks_the_features_and_spans_their_pvalues(blood, n_features):
     assert ticks(ax.get_legend().get_texts())[-1] == f"α = 0.3: {below} of {n_features}"
     assert not overlapping(ax.get_yticklabels())
     assert not overlapping(ax.get_xticklabels())
+
+
+def test_a_real_run_and_its_transfer_are_plotted():
+    flowers = ss.datasets.iris()
+    new = flowers[::3].copy()
+    ss.tl.scamp(flowers, method="paper", n_iter=5)
+    ss.tl.dip(flowers, n_repeats=5)
+    ranked = ticks(ss.pl.dip(flowers, show=False).get_yticklabels())
+    assert set(ranked[:2]) == {"petal length", "petal width"}
+    ss.tl.ingest(new, flowers)
+    for adata in (flowers, new):
+        present = set(adata.obs["scamp"])
+        assert set(tree_paths(ss.pl.tree(adata, show=False))) == present
+        assert len(ss.pl.phenotypes(adata, show=False).get_yticks()) == len(present)
+        assert len(ss.pl.embedding(adata, color="confidence", show=False).texts) == len(present)
+        lines = ss.pl.boundaries(adata, "petal length", show=False).lines
+        assert 1.9 <= lines[0].get_xdata()[0] <= 3.3  # the gap above setosa

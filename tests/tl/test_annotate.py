@@ -313,3 +313,13 @@ def test_every_cluster_gets_a_label_of_its_own(means, sizes, spread):
     adata = make(np.random.default_rng(0).normal(means[groups], spread), groups)
     ss.tl.annotate(adata, "type")
     assert len(labels(adata)) == len(means)
+
+
+def test_clustering_again_leaves_no_stale_markers():
+    flowers = ss.datasets.iris()
+    ss.tl.scamp(flowers, method="paper", n_iter=3)
+    fields = set(flowers.obs), set(flowers.uns)
+    ss.tl.annotate(flowers)
+    assert "petal length lowest" in flowers.obs["scamp_markers"].iloc[0]
+    ss.tl.scamp(flowers, method="paper", n_iter=3)
+    assert (set(flowers.obs), set(flowers.uns)) == fields
