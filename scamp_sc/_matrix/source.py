@@ -12,6 +12,7 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
+from .._checks import flag
 from .._names import find_features, listed, suggest, unique_names
 from .storage import Matrix, read_columns
 
@@ -67,7 +68,7 @@ class Source:
             asked["`use_rep`"] = cls("obsm", use_rep)
         if layer is not None:
             asked["`layer`"] = cls("layer", layer)
-        if use_raw:
+        if use_raw is not None and flag("use_raw", use_raw):
             asked["`use_raw`"] = cls("raw")
         if len(asked) > 1:
             raise ValueError(f"{' and '.join(asked)} name different matrices. Give only one.")

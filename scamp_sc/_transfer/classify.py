@@ -12,15 +12,12 @@ from sklearn.ensemble import RandomForestClassifier
 from threadpoolctl import threadpool_limits
 
 from .examples import Examples
+from .outliers import LEAST_VARIANCE, Envelopes, cluster_means
 
 _N_TREES = 60
 _MOST_DIRECTIONS = 20
 _VALUES_A_TASK = 1 << 19
 _FARTHEST = 1e6  # in standard deviations; keeps squares and float32 finite
-_PRIOR_ROWS = 10  # the weight of all clusters' spread in the estimate of one's
-_LEAST_VARIANCE = 1e-3
-_RADIUS_QUANTILE = 0.99
-_RADIUS_MARGIN = 1.25
 
 
 class Assignment(NamedTuple):
@@ -39,9 +36,9 @@ def classify(examples: Examples, values: NDArray[np.floating], n_threads: int) -
 
 
 class _Classifier:
-    """A random forest picks the cluster, and an ellipsoid around each cluster finds outliers.
+    """A random forest picks the cluster, and its envelope tells whether the row fits it.
 
-    The forest sees the features, along which labels cut, and the discriminant directions, along
+    Both see the features, along which labels cut, and the discriminant directions, along
     which clusters in an embedding differ.
     """
 
@@ -54,26 +51,22 @@ class _Classifier:
         self._scale = _or_one((examples.values / self._unit).std(axis=0))
         values = self._standardise(examples.values)
 
-        self._means = _sums(values, cluster) / counts[:, None]
-        residuals = values - self._means[cluster]
-        squares = _sums(residuals**2, cluster)
-        pooled = np.maximum(squares.sum(axis=0) / len(values), _LEAST_VARIANCE)
-        variances = (squares + _PRIOR_ROWS * pooled) / (counts[:, None] - 1 + _PRIOR_ROWS)
-        self._spreads = np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
-        self._radii = _radii(self._distances(values, cluster), cluster, values.shape[1])
-        self._directions = _discriminants(self._means, residuals, np.sqrt(pooled))
+        means = cluster_means(values, cluster)
+        self._directions = _discriminants(means, values - means[cluster])
+        predictors = self._predictors(values)
+        self._envelopes = Envelopes(predictors, cluster)
 
         self._forest = RandomForestClassifier(_N_TREES, random_state=0, n_jobs=n_threads)
         # Small clusters are sampled more densely, which the weights undo.
         weights = (examples.sizes / counts)[cluster]
-        self._forest.fit(self._predictors(values), cluster, sample_weight=weights)
+        self._forest.fit(predictors, cluster, sample_weight=weights)
         self._forest.n_jobs = 1  # threads would add the trees' votes up in any order
 
     def assign(self, values: NDArray[np.floating]) -> Assignment:
-        standard = self._standardise(values)
-        shares = self._forest.predict_proba(self._predictors(standard))
+        predictors = self._predictors(self._standardise(values))
+        shares = self._forest.predict_proba(predictors)
         cluster = shares.argmax(axis=1).astype(np.int32)
-        outlier = self._distances(standard, cluster) > self._radii[cluster]
+        outlier = self._envelopes.outside(predictors, cluster)
         return Assignment(cluster, np.where(outlier, 0.0, shares.max(axis=1)), outlier)
 
     def _standardise(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
@@ -85,39 +78,17 @@ class _Classifier:
     def _predictors(self, standard: NDArray[np.float64]) -> NDArray[np.float32]:
         return np.hstack([standard, standard @ self._directions], dtype=np.float32)
 
-    def _distances(
-        self, standard: NDArray[np.float64], cluster: NDArray[np.int32]
-    ) -> NDArray[np.float64]:
-        return np.linalg.norm((standard - self._means[cluster]) / self._spreads[cluster], axis=1)
-
 
 def _or_one(scales: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.where(scales > 0, scales, 1.0)
 
 
-def _sums(values: NDArray[np.float64], cluster: NDArray[np.int32]) -> NDArray[np.float64]:
-    sums = np.zeros((cluster.max() + 1, values.shape[1]))
-    np.add.at(sums, cluster, values)
-    return sums
-
-
-def _radii(
-    distances: NDArray[np.float64], cluster: NDArray[np.int32], n_features: int
-) -> NDArray[np.float64]:
-    """A margin past nearly all of a cluster's examples, and past nearly all of a Gaussian's."""
-    own = [
-        np.quantile(distances[cluster == number], _RADIUS_QUANTILE)
-        for number in range(cluster.max() + 1)
-    ]
-    # A Gaussian's distances lie within about 0.7 of the root of its dimension, whatever that is.
-    return np.maximum(_RADIUS_MARGIN * np.array(own), np.sqrt(n_features) + 3)
-
-
 def _discriminants(
-    means: NDArray[np.float64], residuals: NDArray[np.float64], spreads: NDArray[np.float64]
+    means: NDArray[np.float64], residuals: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Fisher's directions, with the covariance shrunk the more, the fewer rows a feature has."""
     n_rows, n_features = residuals.shape
+    spreads = np.sqrt(np.maximum(residuals.var(axis=0), LEAST_VARIANCE))
     _, singular, axes = svd(residuals / spreads, full_matrices=False, lapack_driver="gesvd")
     shrinkage = n_features / (n_features + n_rows)
     floor = shrinkage**-0.5
