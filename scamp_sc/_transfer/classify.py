@@ -27,7 +27,7 @@ class Assignment(NamedTuple):
 
 
 def classify(examples: Examples, values: NDArray[np.floating], n_threads: int) -> Assignment:
-    """Each row's likeliest cluster, and whether it lies too far out to belong to it."""
+    """Each row's likeliest cluster, and whether it fits none."""
     step = max(_VALUES_A_TASK // max(values.shape[1], len(examples.sizes)), 1)
     runs = [values[start : start + step] for start in range(0, len(values), step)]
     with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
@@ -67,7 +67,17 @@ class _Classifier:
         shares = self._forest.predict_proba(predictors)
         cluster = shares.argmax(axis=1).astype(np.int32)
         outlier = self._envelopes.outside(predictors, cluster)
-        return Assignment(cluster, np.where(outlier, 0.0, shares.max(axis=1)), outlier)
+        # A row that does not fit the forest's first choice may fit a later one.
+        untried, pending = shares.copy(), np.flatnonzero(outlier)
+        untried[pending, cluster[pending]] = 0
+        while len(pending := pending[untried[pending].any(axis=1)]):
+            choice = untried[pending].argmax(axis=1).astype(np.int32)
+            untried[pending, choice] = 0
+            fits = ~self._envelopes.outside(predictors[pending], choice)
+            cluster[pending[fits]], outlier[pending[fits]] = choice[fits], False
+            pending = pending[~fits]
+        confidence = np.where(outlier, 0.0, shares[np.arange(len(shares)), cluster])
+        return Assignment(cluster, confidence, outlier)
 
     def _standardise(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
         with np.errstate(over="ignore"):

@@ -68,7 +68,8 @@ def ingest(
         The likeliest of the reference's clusters, and its label. Missing for rows that were
         left out.
     `adata.obs["scamp_outlier"]` : bool
-        True for a cell that fits no cluster: it lies well outside even the likeliest one.
+        True for a cell that fits no cluster: it lies well outside the likeliest one, and any
+        other that the classifier considers.
     `adata.obs["scamp_confidence"]`
         The classifier's vote share for that cluster, or 0 for an outlier.
     `adata.obsm["scamp_pca"]`

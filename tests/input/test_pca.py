@@ -1,0 +1,112 @@
+"""The PCA that is computed on the side."""
+
+import numpy as np
+import pytest
+import scanpy as sc
+from sklearn.decomposition import PCA
+from sklearn.metrics import adjusted_rand_score
+
+import scamp_sc as ss
+from scamp_sc import _matrix
+from tests.cases import counts, run, snapshot, wrap
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*computed on the side")
+
+
+def load(adata, **options):
+    return _matrix.load(adata, _matrix.choose(adata, **options))
+
+
+def assert_same_components(ours, theirs):
+    signs = np.sign((ours * theirs).sum(axis=0))
+    np.testing.assert_allclose(ours * signs, theirs, atol=1e-3)
+
+
+def test_counts_get_scanpy_s_normalisation():
+    adata = counts(n_rows=700)
+    with pytest.warns(UserWarning, match="raw counts"):
+        ours = load(adata, n_pcs=4).values
+    adata.X = adata.X.astype(float)
+    sc.pp.normalize_total(adata)
+    sc.pp.log1p(adata)
+    assert_same_components(ours, PCA(4, svd_solver="full").fit_transform(adata.X.toarray()))
+
+
+def test_other_values_are_taken_as_they_are():
+    X = np.log1p(counts().X.toarray().astype(float)) + 1e6
+    with pytest.warns(UserWarning, match="on the side") as caught:
+        ours = load(wrap(X)).values
+    assert "counts" not in str(caught[0].message)
+    assert_same_components(ours, PCA(50, svd_solver="full").fit_transform(X))
+
+
+def test_one_warning_and_nothing_of_the_user_s_changes():
+    adata = counts()
+    before = snapshot(adata)
+    with pytest.warns(UserWarning, match="50 principal components") as caught:
+        run(adata, n_candidates=50)
+    assert len(caught) == 1
+    after = snapshot(adata)
+    assert all(after[slot] == before[slot] for slot in ("X", "var", "varm", "layers"))
+    assert set(adata.obsm) == {"scamp_votes", "scamp_pca"}
+    assert set(ss.get.boundaries(adata)["feature"]) <= {f"PC{n}" for n in range(1, 51)}
+
+
+def test_the_cell_types_are_found():
+    adata = run(counts(), n_pcs=3)
+    assert adjusted_rand_score(adata.obs["truth"], adata.obs["scamp"]) > 0.9
+
+
+def test_the_genes_that_mark_types_are_the_most_variable(monkeypatch):
+    monkeypatch.setattr(_matrix.pca, "MOST_GENES", 30)
+    rng = np.random.default_rng(0)
+    rates = np.tile(rng.uniform(0.5, 3, 600), (400, 1))
+    rates[:200, :10] *= 4
+    rates[200:, :10] /= 4
+    used = load(wrap(rng.poisson(rates))).projection.features
+    assert len(used) == 30
+    assert {f"g{number}" for number in range(10)} <= set(used)
+
+
+def test_many_rows_are_fitted_on_a_sample_and_all_placed(monkeypatch):
+    adata = counts(n_rows=900)
+    whole = load(adata, n_pcs=2).values
+    monkeypatch.setattr(_matrix.pca, "_MOST_FITTED_ROWS", 300)
+    sampled = load(adata, n_pcs=2).values
+    design = np.column_stack([sampled, np.ones(900)])
+    assert (np.linalg.lstsq(design, whole, rcond=None)[1] < 0.01 * (whole**2).sum(axis=0)).all()
+
+
+def test_missing_values_leave_the_rest_as_it_would_be():
+    X = counts(n_rows=600).X.toarray()
+    holed = np.column_stack([X, np.full(600, np.nan), np.zeros(600)])
+    holed[[3, 550], 7] = np.nan
+    with pytest.warns(UserWarning, match="2 rows with missing|on the side") as caught:
+        table = load(wrap(holed))
+    assert len(caught) == 2
+    assert np.flatnonzero(~table.rows).tolist() == [3, 550]
+    assert np.array_equal(table.values, load(wrap(X[table.rows])).values)
+
+
+def test_there_are_no_more_components_than_the_rank():
+    X = np.random.default_rng(0).normal(size=(12, 200))
+    assert load(wrap(X)).values.shape == (12, 11)
+
+
+def test_a_cell_without_counts_is_placed():
+    X = counts().X.toarray()
+    X[0] = 0
+    assert np.isfinite(load(wrap(X)).values[0]).all()
+
+
+@pytest.mark.parametrize(("value", "message"), [(np.inf, "infinite.*'g9'"), (1e200, "too large")])
+def test_values_that_no_pca_takes(value, message):
+    X = counts().X.toarray().astype(float)
+    X[5, 9] = value
+    with pytest.raises(ValueError, match=message):
+        load(wrap(X))
+
+
+def test_a_constant_matrix_is_refused():
+    with pytest.raises(ValueError, match="constant"):
+        load(wrap(np.full((30, 200), 0.1)))
