@@ -6,13 +6,15 @@ same bits for all, and so the same clusters.
 
 from __future__ import annotations
 
-from itertools import compress
+from collections.abc import Iterator
+from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.linalg import eigh
+from scipy.sparse import csr_matrix
 from threadpoolctl import threadpool_limits
 
 from .choose import Choice
@@ -40,18 +42,22 @@ def fit_pca(matrix: Matrix, choice: Choice) -> tuple[Projection, NDArray[np.bool
         fitted = np.zeros_like(rows)
         fitted[np.random.default_rng(0).choice(np.flatnonzero(rows), _MOST_FITTED_ROWS, False)] = 1
 
-    means, variances = _moments(matrix, fitted, columns, target_sum)
+    def blocks(columns: NDArray[np.intp], *, log: bool = True) -> Iterator[csr_matrix]:
+        for block in row_blocks(matrix, fitted):
+            yield normalise(block, target_sum, log=log)[:, columns]
+
+    means, variances = _moments(blocks(columns, log=False))
     varying = variances > 0
     check_some_column_varies(varying, str(choice.source))
     columns, means, variances = columns[varying], means[varying], variances[varying]
     merit = _dispersion(means, variances) if target_sum else variances
-    best = np.sort(np.argsort(-merit, kind="stable")[:MOST_GENES])
-    columns, means = columns[best], means[best]
+    columns = columns[np.sort(np.argsort(-merit, kind="stable")[:MOST_GENES])]
+    means, _ = _moments(blocks(columns))
 
     with threadpool_limits(1):  # the last bits of a BLAS result depend on its thread count
         scatter = np.zeros((len(columns), len(columns)))
-        for block in row_blocks(matrix, fitted):
-            centred = normalise(block, target_sum)[:, columns].toarray() - means
+        for block in blocks(columns):
+            centred = block.toarray() - means
             scatter += centred.T @ centred
         loadings = _leading_axes(scatter, choice.n_pcs)
     name_of = dict(zip(choice.columns.tolist(), choice.column_names, strict=True))
@@ -99,30 +105,26 @@ def _survey(matrix: Matrix, choice: Choice) -> _Survey:
     return _Survey(rows, choice.columns[~empty], target_sum)
 
 
-def _moments(
-    matrix: Matrix, rows: NDArray[np.bool_], columns: NDArray[np.intp], target_sum: float
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _moments(blocks: Iterator[csr_matrix]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Means and variances. Sums are taken about the first row, so a constant's is exactly 0."""
-    n_rows, n_columns = np.count_nonzero(rows), len(columns)
-    origin = None
+    first = next(blocks)
+    origin = first[0].toarray().ravel()
+    n_rows, n_columns = 0, len(origin)
     stored, sums, squares = np.zeros((3, n_columns))
-    for block in row_blocks(matrix, rows):
-        block = normalise(block, target_sum)[:, columns]
-        if origin is None:
-            origin = block[0].toarray().ravel()
+    for block in chain([first], blocks):
         shifted = block.data - origin[block.indices]
+        n_rows += block.shape[0]
         stored += np.bincount(block.indices, minlength=n_columns)
         sums += np.bincount(block.indices, shifted, n_columns)
         squares += np.bincount(block.indices, shifted**2, n_columns)
-    assert origin is not None
     shift = (sums - (n_rows - stored) * origin) / n_rows
     return origin + shift, (squares + (n_rows - stored) * origin**2) / n_rows - shift**2
 
 
 def _dispersion(means: NDArray[np.float64], variances: NDArray[np.float64]) -> NDArray[np.float64]:
-    """How much more a gene varies than others of about its mean."""
+    """How much more a gene varies than others of about its mean: scanpy's "seurat" flavour."""
     dispersion = pd.Series(np.log(variances / means))
-    similar = dispersion.groupby(pd.cut(means, _MEAN_BINS, labels=False))
+    similar = dispersion.groupby(pd.cut(np.log1p(means), _MEAN_BINS, labels=False))
     score = (dispersion - similar.transform("mean")) / similar.transform("std")
     return score.fillna(1.0).to_numpy()
 

@@ -59,11 +59,12 @@ def row_totals(block: csr_matrix) -> NDArray[np.float64]:
     return np.bincount(rows, np.where(np.isfinite(block.data), block.data, 0), block.shape[0])
 
 
-def normalise(block: csr_matrix, target_sum: float) -> csr_matrix:
+def normalise(block: csr_matrix, target_sum: float, *, log: bool = True) -> csr_matrix:
     """`normalize_total` and `log1p` as in scanpy, in place. A `target_sum` of 0 does nothing."""
     if target_sum:
         totals = row_totals(block)
         block.data *= np.repeat(target_sum / np.where(totals > 0, totals, 1), np.diff(block.indptr))
+    if target_sum and log:
         with np.errstate(invalid="ignore", divide="ignore"):  # columns out of use hold anything
             np.log1p(block.data, out=block.data)
     return block

@@ -57,15 +57,16 @@ def test_the_cell_types_are_found():
     assert adjusted_rand_score(adata.obs["truth"], adata.obs["scamp"]) > 0.9
 
 
-def test_the_genes_that_mark_types_are_the_most_variable(monkeypatch):
+def test_the_variable_genes_are_scanpy_s(monkeypatch):
     monkeypatch.setattr(_matrix.pca, "MOST_GENES", 30)
     rng = np.random.default_rng(0)
-    rates = np.tile(rng.uniform(0.5, 3, 600), (400, 1))
-    rates[:200, :10] *= 4
-    rates[200:, :10] /= 4
-    used = load(wrap(rng.poisson(rates))).projection.features
-    assert len(used) == 30
-    assert {f"g{number}" for number in range(10)} <= set(used)
+    rates = rng.uniform(0.5, 3, 600) * rng.lognormal(0, rng.uniform(0, 0.7, 600), (400, 600))
+    adata = wrap(rng.poisson(rates).astype(float))
+    used = load(adata).projection.features
+    sc.pp.normalize_total(adata)
+    sc.pp.log1p(adata)
+    sc.pp.highly_variable_genes(adata, n_top_genes=30, subset=True)
+    assert used == adata.var_names.tolist()
 
 
 def test_many_rows_are_fitted_on_a_sample_and_all_placed(monkeypatch):
