@@ -1,9 +1,12 @@
 """Small AnnData objects with known clusters, and ways to compare them."""
 
+import warnings
+
 import anndata as ad
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import ndtri
 
 import scamp_sc as ss
 
@@ -22,7 +25,11 @@ def panel(seed=0, names=MARKERS, sizes=(120, 80, 50)):
     rng = np.random.default_rng(seed)
     truth = rng.permutation(np.repeat([0, 1, 2], sizes))
     centres = np.array([[100, 100, 25, 60], [100, 25, 25, 60], [25, 25, 100, 60]])
-    X = np.round(rng.normal(centres[truth], 5)).astype(np.float32)
+    X = centres[truth].astype(np.float32)
+    for population, size in enumerate(sizes):
+        # Exact normal scores, because a random sample has a second mode now and then.
+        scores = np.round(5 * ndtri((np.arange(size) + 0.5) / size))
+        X[truth == population] += rng.permuted(np.tile(scores, (4, 1)), axis=1).T
     adata = wrap(X, names)
     adata.obs["truth"] = pd.Categorical(truth.astype(str))
     return adata
@@ -48,7 +55,8 @@ def run(adata, **options):
 
 def saved_and_read(adata, folder, kind="h5ad"):
     path = folder / f"saved.{kind}"
-    with ad.settings.override(allow_write_nullable_strings=True):
+    with ad.settings.override(allow_write_nullable_strings=True), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Writing zarr v2")
         getattr(adata, f"write_{kind}")(path)
     return getattr(ad, f"read_{kind}")(path)
 
@@ -56,7 +64,7 @@ def saved_and_read(adata, folder, kind="h5ad"):
 def ballots(adata, key="scamp"):
     """Everything that the vote decided, in a form that `==` compares."""
     columns = [key + end for end in ("", "_label", "_runoff", "_votes")]
-    obs = [adata.obs[column].astype(object).fillna("").tolist() for column in columns]
+    obs = [adata.obs[column].to_csv(index=False, header=False) for column in columns]
     cuts = ss.get.boundaries(adata, key=key)["boundary"].tolist()
     return obs, adata.obsm[f"{key}_votes"].toarray().tolist(), cuts
 

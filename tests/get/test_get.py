@@ -139,7 +139,7 @@ def test_removed_columns_are_named():
         ss.get.clusters(adata)
 
 
-@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@settings(max_examples=200)
 @given(st.lists(st.frozensets(st.integers(0, 6), min_size=1), min_size=2, max_size=8, unique=True))
 def test_short_labels_are_as_short_as_a_full_search_finds(labels):
     shortest = shortest_labels([sorted(label) for label in labels])

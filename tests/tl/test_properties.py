@@ -1,14 +1,13 @@
 """Whatever the table and options: no crash, no hang, and every row labelled or accounted for.
 
-Run these with numba's bounds checks too: `NUMBA_BOUNDSCHECK=1 pytest -m properties`, with a
-`NUMBA_CACHE_DIR` of its own, because the cache does not tell checked code from unchecked.
+Run these with numba's bounds checks too: `NUMBA_BOUNDSCHECK=1 pytest -m properties`.
 """
 
 import warnings
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scamp_sc as ss
@@ -73,13 +72,7 @@ SEARCHES = st.sampled_from([{}, {"n_candidates": 1}, {"exhaustive": True, "max_d
 
 
 @pytest.mark.parametrize("method", ["auto", "paper", "adaptive"])
-@settings(
-    max_examples=60,
-    derandomize=True,
-    deadline=None,
-    database=None,
-    suppress_health_check=list(HealthCheck),
-)
+@settings(max_examples=60)
 @given(X=tables(), options=OPTIONS, paper_options=PAPER_OPTIONS, search=SEARCHES)
 def test_every_row_is_labelled_or_accounted_for(method, X, options, paper_options, search):
     if method == "paper":
@@ -112,7 +105,7 @@ def test_every_row_is_labelled_or_accounted_for(method, X, options, paper_option
         assert cuts.is_monotonic_increasing
 
 
-@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@settings(max_examples=15)
 @given(X=tables())
 def test_dip_and_ingest_take_whatever_scamp_takes(X):
     X = np.column_stack([np.arange(len(X) + 20, dtype=X.dtype), np.resize(X, (len(X) + 20, 1))])

@@ -225,10 +225,9 @@ def test_concatenated_results_can_be_clustered_again():
 
 @scanpy_plots
 def test_scanpy_colours_more_than_102_clusters():
-    grid = np.repeat(np.argwhere(np.ones((11, 11))), 30, axis=0)
+    grid = np.repeat(np.argwhere(np.ones((2,) * 7)), 26, axis=0)
     adata = wrap(grid + np.random.default_rng(0).normal(0, 0.03, grid.shape))
-    cuts = np.arange(10) + 0.5
-    run(adata, n_iter=1, min_size=10, n_candidates=2_000, boundaries={"g0": cuts, "g1": cuts})
+    run(adata, n_iter=1, alpha=0.01, min_size=20)
     adata.obsm["X_umap"] = adata.X
     plt.switch_backend("agg")
     axes = sc.pl.umap(adata, color="scamp", legend_loc=None, show=False)
