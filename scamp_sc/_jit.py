@@ -14,6 +14,7 @@ from typing import Any, TypeVar, overload
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.types import unliteral
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -36,6 +37,9 @@ def kernel(function: Any = None, /, *, allocates: bool = True, inline: bool = Fa
     _source_digest(function.__module__)  # now, in case the file is edited before the first call
     options: dict[str, Any] = {"_nrt": allocates, "forceinline": inline, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # numba would compile a kernel again for each constant that another kernel passes to it.
+    compile_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: compile_for(tuple(map(unliteral, args)), kws)
     dispatcher._cache = _KernelCache(function)
     return dispatcher
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from .forest import MULTIMODAL, ROOT, Forest
+from .forest import ROOT, Forest
 from .table import Table
 
 Boundaries = dict[int, NDArray[np.float64]]
@@ -16,23 +16,27 @@ Boundaries = dict[int, NDArray[np.float64]]
 
 def estimate_boundaries(forest: Forest, table: Table) -> Boundaries:
     """For each column that is multimodal at the root, the median of its commonest kind of split."""
-    projections = forest.projections[: forest.counts["nodes"][0]]
+    splits = forest.splits[: forest.counts["splits"][0]]
+    n_cuts, first_branch, tops = (
+        splits["n_branches"] - 1,
+        splits["first_branch"],
+        forest.branches["top"],
+    )
+    times = np.where(n_cuts > 0, splits["times_used"], 0)
     boundaries = {}
-    for column in np.flatnonzero(projections["modality"][ROOT] == MULTIMODAL).tolist():
-        times, n_cuts = (
-            projections["times_split"][:, column],
-            projections["n_branches"][:, column] - 1,
-        )
-        weights = np.where(n_cuts > 0, times, 0)
-        if not weights.any():  # no tree happened to pick this column
-            weights[ROOT] = n_cuts[ROOT] > 0
-        if weights.any():
-            splits = np.flatnonzero(weights)
-            usual = np.bincount(n_cuts[splits], weights[splits]).argmax()
-            splits = splits[n_cuts[splits] == usual]
-            branches = projections["first_branch"][splits, column, None] + np.arange(usual)
-            medians = weighted_medians(forest.branches["top"][branches], weights[splits])
-            boundaries[column] = np.unique(table.in_input_units(column, medians))
+    for column, root_split in enumerate(forest.status[ROOT].tolist()):
+        if root_split <= 0:
+            continue
+        used = np.flatnonzero((splits["column"] == column) & (times > 0))
+        if len(used):
+            usual = np.bincount(n_cuts[used], times[used]).argmax()
+            used = used[n_cuts[used] == usual]
+            cuts = weighted_medians(tops[first_branch[used, None] + np.arange(usual)], times[used])
+        elif n_cuts[root_split] > 0:  # no tree happened to pick this column
+            cuts = tops[first_branch[root_split] + np.arange(n_cuts[root_split])]
+        else:
+            continue
+        boundaries[column] = np.unique(table.in_input_units(column, cuts))
     return boundaries
 
 

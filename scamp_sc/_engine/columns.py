@@ -1,4 +1,8 @@
-"""An iteration's noisy columns, kept by rank, so that no subset of rows is ever sorted."""
+"""An iteration's noisy columns, with their ranks, so that no subset of rows is ever sorted.
+
+A row's position within a subset is the number of the subset's ranks below its own. With those
+ranks marked in a bitmap, that takes no comparison and no branch.
+"""
 
 from __future__ import annotations
 
@@ -12,53 +16,68 @@ from .._jit import kernel
 
 
 class Columns(NamedTuple):
-    values: NDArray[np.float64]  # columns × ranks: standard values, ascending
+    values: NDArray[np.float64]  # columns × rows: standard values
     rank: NDArray[np.uint32]  # columns × rows
     free: NDArray[np.int64]  # columns × 2: the range of ranks between floor and ceiling
 
 
 def new_bitmap(n_rows: int) -> NDArray[np.uint64]:
-    """Scratch for `gather_sorted`: a bit for each rank, and how many are set before each word."""
+    """A bit for each rank, and how many are set before each word."""
     return np.zeros((2, n_rows // 64 + 1), np.uint64)
 
 
+def narrow(columns: Columns, rows: NDArray[np.intp]) -> Columns:
+    """The columns of ascending `rows` alone. They take over the memory of `columns`."""
+    n_columns, n_rows = columns.rank.shape
+    values, rank = (
+        array.ravel()[: n_columns * len(rows)].reshape(n_columns, len(rows))
+        for array in (columns.values, columns.rank)
+    )
+    narrowed = Columns(values, rank, columns.free)
+    _narrow(columns, rows.astype(np.uint32), new_bitmap(n_rows), np.empty_like(rank[0]), narrowed)
+    return narrowed
+
+
 @kernel(allocates=False)
-def gather_sorted(
+def _narrow(
     columns: Columns,
-    column: int,
     rows: NDArray[np.uint32],
     bitmap: NDArray[np.uint64],
-    out: NDArray[np.float64],
-    position: NDArray[np.uint32],
-) -> tuple[int, int]:
-    """Write the values of `rows` to `out`, ascending, and where each went to `position`.
+    ranks: NDArray[np.uint32],
+    out: Columns,
+) -> None:
+    # Each value moves to an address no higher than its own, so none is overwritten unread.
+    for column in range(len(columns.rank)):
+        mark_ranks(columns.rank[column], rows, bitmap, ranks)
+        for i in range(len(rows)):
+            out.values[column, i] = columns.values[column, rows[i]]
+            out.rank[column, i] = position(bitmap, ranks[i])
+        for side in range(2):
+            out.free[column, side] = position(bitmap, np.uint32(columns.free[column, side]))
 
-    Returns the range of `out` that is free of restricted values. A row's position is the number of
-    marked ranks below its own, which takes no comparison and no branch.
-    """
-    rank, values = columns.rank[column], columns.values[column]
+
+@kernel(allocates=False)
+def mark_ranks(
+    rank: NDArray[np.uint32],
+    rows: NDArray[np.uint32],
+    bitmap: NDArray[np.uint64],
+    ranks: NDArray[np.uint32],
+) -> None:
+    """Copy the ranks of `rows` to `ranks`, and prepare `bitmap` for `position`."""
     marks, before = bitmap[0], bitmap[1]
     for word in range(len(marks)):
         marks[word] = 0
     for i in range(len(rows)):
-        r = position[i] = rank[rows[i]]
+        r = ranks[i] = rank[rows[i]]
         marks[np.uint64(r) >> np.uint64(6)] |= np.uint64(1) << (np.uint64(r) & np.uint64(63))
     count = np.uint64(0)
     for word in range(len(marks)):
         before[word] = count
         count += popcount(marks[word])
-    for i in range(len(rows)):
-        r = position[i]
-        place = _marked_below(marks, before, np.uint64(r))
-        out[place], position[i] = values[r], place
-    start = _marked_below(marks, before, np.uint64(columns.free[column, 0]))
-    end = _marked_below(marks, before, np.uint64(columns.free[column, 1]))
-    return np.int64(start), np.int64(end)  # type: ignore[return-value]
 
 
 @kernel(allocates=False, inline=True)
-def _marked_below(
-    marks: NDArray[np.uint64], before: NDArray[np.uint64], rank: np.uint64
-) -> np.uint64:
-    word, one = rank >> np.uint64(6), np.uint64(1)
-    return before[word] + popcount(marks[word] & ((one << (rank & np.uint64(63))) - one))
+def position(bitmap: NDArray[np.uint64], rank: np.uint32) -> np.uint64:
+    """How many marked ranks are below `rank`."""
+    word, bit, one = np.uint64(rank) >> np.uint64(6), np.uint64(rank) & np.uint64(63), np.uint64(1)
+    return bitmap[1, word] + popcount(bitmap[0, word] & ((one << bit) - one))

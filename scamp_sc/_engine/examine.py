@@ -13,8 +13,8 @@ from ..stats._dip_width import dip_width
 from ..stats._kuiper import KAPPA
 from ..stats._l_moments import fill_weights, weighted_moments
 from ..stats._null import critical_width, dip_pvalue
-from .columns import Columns, gather_sorted, new_bitmap
-from .forest import MULTIMODAL, NO_NODE, UNIMODAL, Forest, add_child, open_node
+from .columns import Columns, mark_ranks, new_bitmap, position
+from .forest import MULTIMODAL, NO_NODE, UNIMODAL, UNTESTED, Forest, add_child, open_node
 from .split import find_cuts
 
 TRIM = 2
@@ -50,21 +50,25 @@ class Bench(NamedTuple):
 
     loaded: NDArray[Any]  # one _LOADED
     values: NDArray[np.float64]
-    position: NDArray[np.uint32]
+    ranks: NDArray[np.uint32]
+    measured_node: NDArray[
+        np.int64
+    ]  # for each column: whose moments are in the next candidate's place
     bitmap: NDArray[np.uint64]
     weights: NDArray[np.float64]
     integers: NDArray[np.int64]
     floats: NDArray[np.float64]
 
 
-def new_bench(n_rows: int, n_rows_in_root: int) -> Bench:
-    room = n_rows_in_root + 1
+def new_bench(n_rows: int, n_columns: int) -> Bench:
+    room = n_rows + 1
     return Bench(
         loaded=np.array([(NO_NODE, 0, 0, 0, -1, -1, 0.0)], _LOADED),
         values=np.empty(room),
-        position=np.empty(room, np.uint32),
+        ranks=np.empty(room, np.uint32),
+        measured_node=np.full(n_columns, NO_NODE, np.int64),
         bitmap=new_bitmap(n_rows),
-        weights=np.empty((room // 2, 4)),
+        weights=np.empty((4, room // 2)),
         integers=np.empty((HULL_ROWS + 1, room), np.int64),
         floats=np.empty(3 * room + 2 * KAPPA),
     )
@@ -74,12 +78,16 @@ def new_bench(n_rows: int, n_rows_in_root: int) -> Bench:
 def load(forest: Forest, columns: Columns, bench: Bench, node: int, column: int) -> None:
     """Put a node's values of a column on the bench, ascending."""
     loaded = bench.loaded[0]
-    if loaded.node != node or loaded.column != column:
-        rows = forest.rows[1][: open_node(forest, columns.rank, node)]
-        loaded.node, loaded.column = node, column
-        loaded.free_start, loaded.free_end = gather_sorted(
-            columns, column, rows, bench.bitmap, bench.values, bench.position
-        )
+    if loaded.node == node and loaded.column == column:
+        return
+    loaded.node, loaded.column = node, column
+    rows = forest.rows[0][: open_node(forest, columns.rank, node)]
+    values, out, ranks, bitmap = columns.values[column], bench.values, bench.ranks, bench.bitmap
+    mark_ranks(columns.rank[column], rows, bitmap, ranks)
+    for i in range(len(rows)):
+        out[position(bitmap, ranks[i])] = values[rows[i]]
+    loaded.free_start = position(bitmap, np.uint32(columns.free[column, 0]))
+    loaded.free_end = position(bitmap, np.uint32(columns.free[column, 1]))
 
 
 @kernel(allocates=False)
@@ -89,56 +97,59 @@ def assess_loaded(forest: Forest, bench: Bench, rules: Rules, must_measure: bool
     Unless `must_measure`, a multimodal column is only decided: its node will seldom be a leaf.
     """
     loaded = bench.loaded[0]
-    node, projection = forest.nodes[loaded.node], forest.projections[loaded.node, loaded.column]
+    node, status = forest.nodes[loaded.node], forest.status[loaded.node]
     free = bench.values[loaded.free_start : loaded.free_end]
     n_free = len(free)
     if loaded.critical_size != n_free:
         loaded.critical_size = n_free
-        loaded.critical_width = critical_width(rules.alpha, n_free, np.int64(1))
+        loaded.critical_width = critical_width(rules.alpha, n_free, 1)
     critical = loaded.critical_width if n_free >= rules.min_size else np.inf
 
     # The score needs only the node's widest dip, so a narrower one need not be exact.
     floor = min(node.widest_dip, critical) if n_free == node.size else 0.0
     width = dip_width(free, floor, np.inf if must_measure else critical, bench.integers)
-    projection.modality = MULTIMODAL if width > critical else UNIMODAL
+    if status[loaded.column] == UNTESTED:
+        status[loaded.column] = MULTIMODAL if width > critical else UNIMODAL
     if width > critical and not must_measure:
         return
 
     if n_free >= rules.min_size and (width > floor or n_free < node.size):
-        pvalue = dip_pvalue((width + 1.0) / (2.0 * n_free), n_free, np.int64(1))
+        pvalue = dip_pvalue((width + 1.0) / (2.0 * n_free), n_free, 1)
         node.dip_pvalue = min(node.dip_pvalue, pvalue)
     if n_free == node.size:
         node.widest_dip = max(node.widest_dip, width)
     if loaded.weights_size != node.size:
         loaded.weights_size = node.size
-        fill_weights(node.size, min(TRIM, (node.size - 4) // 2), bench.weights)
+        fill_weights(loaded.weights_size, min(TRIM, (node.size - 4) // 2), bench.weights)
     _, scale, skewness, kurtosis = weighted_moments(bench.values[: node.size], bench.weights)
-    projection.l_scale, projection.l_skewness, projection.l_kurtosis = scale, skewness, kurtosis
-    projection.is_measured = True
+    moments = forest.moments[forest.counts[0].candidates, :, loaded.column]
+    moments[0], moments[1], moments[2] = scale, skewness, kurtosis
+    bench.measured_node[loaded.column] = loaded.node
 
 
 @kernel(allocates=False)
 def split_loaded(forest: Forest, columns: Columns, bench: Bench, rules: Rules) -> bool:
     """Split the loaded column into modal groups, or return False if the forest has no room."""
     loaded, counts = bench.loaded[0], forest.counts[0]
-    size, projection = (
-        forest.nodes[loaded.node].size,
-        forest.projections[loaded.node, loaded.column],
-    )
     free, tops = bench.values[loaded.free_start : loaded.free_end], bench.integers[HULL_ROWS]
     n_cuts = find_cuts(free, rules.alpha, tops, bench.integers, bench.floats)
-    if counts.branches + n_cuts + 2 > len(forest.branches):
+    n_branches = n_cuts + 1 if n_cuts <= rules.max_antimodes else 0
+    if (
+        counts.splits >= len(forest.splits)
+        or counts.nodes + n_branches > len(forest.nodes)
+        or counts.branches + n_branches >= len(forest.branches)
+    ):
         return False
-    projection.is_split = True
-    if n_cuts > rules.max_antimodes:
-        return True
+    split = forest.splits[counts.splits]
+    split.column, split.first_branch, split.n_branches = loaded.column, counts.branches, n_branches
+    forest.status[loaded.node, loaded.column] = counts.splits
+    counts.splits += 1
 
-    rows, ascending = forest.rows[1], forest.rows[2]
+    size, rows, ascending = forest.nodes[loaded.node].size, forest.rows[0], forest.rows[1]
     for i in range(size):
-        ascending[bench.position[i]] = rows[i]
-    projection.first_branch, projection.n_branches = counts.branches, n_cuts + 1
+        ascending[position(bench.bitmap, bench.ranks[i])] = rows[i]
     rank, start = columns.rank[loaded.column], 0
-    for group in range(n_cuts + 1):
+    for group in range(n_branches):
         # Restricted values join the lowest and the highest group.
         end = loaded.free_start + tops[group] + 1 if group < n_cuts else size
         branch = forest.branches[counts.branches]

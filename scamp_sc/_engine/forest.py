@@ -19,38 +19,33 @@ ROOT = 0
 NO_NODE = -1
 N_WITNESSES = 16
 
-UNTESTED, UNIMODAL, MULTIMODAL = 0, 1, 2
+UNTESTED, UNIMODAL, MULTIMODAL = 0, -1, -2
+"""What is known of a column in a node. Once it is split, the number of its split instead."""
 
 NODE = np.dtype(
     [
         ("key", np.uint64),  # the sum of its rows' random keys
-        ("next_in_bucket", np.int64),
-        ("size", np.int64),
-        ("parent", np.int64),  # on the first path that reached it
-        ("depth", np.int64),
-        ("column", np.int64),
-        ("lowest_rank", np.int64),
-        ("highest_rank", np.int64),
+        ("next_in_bucket", np.int32),
+        ("size", np.int32),
+        ("parent", np.int32),  # on the first path that reached it
+        ("depth", np.int32),
+        ("column", np.int32),
+        ("lowest_rank", np.int32),
+        ("highest_rank", np.int32),
+        ("is_candidate", np.bool_),
         ("widest_dip", np.float64),  # over the measured columns without restricted values
         ("dip_pvalue", np.float64),  # the least over the measured columns
-        ("is_candidate", np.bool_),
     ],
     align=True,
 )
 
-PROJECTION = np.dtype(
+SPLIT = np.dtype(
     [
-        ("l_scale", np.float64),
-        ("l_skewness", np.float64),
-        ("l_kurtosis", np.float64),
-        ("first_branch", np.int32),
-        ("n_branches", np.int32),  # 0 where the split had too many antimodes
-        ("times_split", np.int32),  # over all trees
-        ("modality", np.int8),
-        ("is_measured", np.bool_),
-        ("is_split", np.bool_),
-    ],
-    align=True,
+        ("column", np.int64),
+        ("first_branch", np.int64),
+        ("n_branches", np.int64),  # 0 where there were too many antimodes
+        ("times_used", np.int64),  # over all trees
+    ]
 )
 
 BRANCH = np.dtype(
@@ -60,51 +55,65 @@ BRANCH = np.dtype(
     ]
 )
 
-COUNTS = np.dtype([("nodes", np.int64), ("branches", np.int64), ("open", np.int64)])
+COUNTS = np.dtype(
+    [(name, np.int64) for name in ("nodes", "splits", "branches", "candidates", "open")]
+)
 
 
 class Forest(NamedTuple):
-    counts: NDArray[Any]  # one COUNTS
+    counts: NDArray[Any]  # one COUNTS: how much of each array is in use
     nodes: NDArray[Any]  # NODE
-    projections: NDArray[Any]  # nodes × columns, PROJECTION: what is known of a column in a node
-    witnesses: NDArray[np.uint32]  # nodes × N_WITNESSES: a few rows of each candidate
+    status: NDArray[np.int32]  # nodes × columns
+    buckets: NDArray[np.int32]  # a hash table of nodes, by key
+    splits: NDArray[Any]  # SPLIT, numbered from 1
     branches: NDArray[Any]  # BRANCH; those of one split are adjacent, lowest first
-    buckets: NDArray[np.int64]  # a hash table of nodes, by key
-    # The open nodes are a path from the root, and each holds a prefix of rows[1].
-    open_path: NDArray[np.int64]
-    rows: NDArray[np.uint32]  # the root's rows, the same rearranged, and scratch
+    candidates: NDArray[np.uint32]  # candidates × (its node, then N_WITNESSES of its rows)
+    moments: NDArray[np.float64]  # candidates × (L-scale, L-skewness, L-kurtosis) × columns
+    # The open nodes are a path from the root, and each holds a prefix of rows[0].
+    open_path: NDArray[np.int32]
+    rows: NDArray[np.uint32]  # all rows, rearranged; and scratch
 
 
-def new_forest(rows: NDArray[np.uint32], n_columns: int, capacity: int) -> Forest:
-    """A forest of its root alone, with room for `capacity` nodes and as many branches."""
+def new_forest(n_rows: int, n_columns: int, capacity: int) -> Forest:
+    """A forest of its root alone, with room for about `capacity` candidates."""
     forest = Forest(
-        counts=np.array([(1, 0, 1)], COUNTS),
-        nodes=np.zeros(capacity, NODE),
-        projections=np.zeros((capacity, n_columns), PROJECTION),
-        witnesses=np.zeros((capacity, N_WITNESSES), np.uint32),
-        branches=np.zeros(capacity, BRANCH),
-        buckets=np.full(4 << capacity.bit_length(), NO_NODE),
-        open_path=np.zeros(len(rows) + 1, np.int64),
-        rows=np.tile(rows, (3, 1)),
+        counts=np.array([(1, 1, 0, 0, 1)], COUNTS),
+        nodes=np.zeros(2 * capacity, NODE),
+        status=np.zeros((2 * capacity, n_columns), np.int32),
+        buckets=np.full(8 << capacity.bit_length(), NO_NODE, np.int32),
+        splits=np.zeros(2 * capacity, SPLIT),
+        branches=np.zeros(4 * capacity, BRANCH),
+        candidates=np.empty((capacity, 1 + N_WITNESSES), np.uint32),
+        moments=np.empty((capacity, 3, n_columns)),
+        open_path=np.zeros(n_rows + 1, np.int32),
+        rows=np.empty((2, n_rows), np.uint32),
     )
-    forest.nodes["size"][ROOT], forest.nodes["dip_pvalue"][ROOT] = len(rows), 1.0
+    forest.rows[0] = np.arange(n_rows)
+    forest.nodes["size"][ROOT], forest.nodes["dip_pvalue"][ROOT] = n_rows, 1.0
     return forest
 
 
-def doubled(array: NDArray[Any]) -> NDArray[Any]:
-    larger = np.zeros((2 * len(array), *array.shape[1:]), array.dtype)
+def enlarged(forest: Forest, most_branches: int) -> Forest:
+    """The same forest, with ample room for another candidate and a split of `most_branches`."""
+    n_nodes, n_splits, n_branches, n_candidates, _ = forest.counts[0].item()
+    return forest._replace(
+        nodes=with_room(forest.nodes, n_nodes + most_branches),
+        status=with_room(forest.status, n_nodes + most_branches),
+        splits=with_room(forest.splits, n_splits + 1),
+        branches=with_room(forest.branches, n_branches + most_branches),
+        candidates=with_room(forest.candidates, n_candidates + 1),
+        moments=with_room(forest.moments, n_candidates + 1),
+    )
+
+
+def with_room(array: NDArray[Any], length: int) -> NDArray[Any]:
+    """`array` if it is longer than `length`, and otherwise a copy that is twice that long."""
+    if len(array) > length:
+        return array
+    larger = np.zeros((2 * length, *array.shape[1:]), array.dtype)
     # As bytes: numpy copies records field by field.
     larger.ravel().view(np.uint8)[: array.nbytes] = array.ravel().view(np.uint8)
     return larger
-
-
-def enlarged(forest: Forest) -> Forest:
-    return forest._replace(
-        nodes=doubled(forest.nodes),
-        projections=doubled(forest.projections),
-        witnesses=doubled(forest.witnesses),
-        branches=doubled(forest.branches),
-    )
 
 
 @kernel(allocates=False)
@@ -114,9 +123,9 @@ def add_child(
     """The node of `rows`, which ascend in `column` and are adjacent there within `parent`."""
     key = np.uint64(0)
     for i in range(len(rows)):
-        key += scramble(np.int64(rows[i]))
+        key += scramble(int(rows[i]))
     bucket = key & np.uint64(len(forest.buckets) - 1)
-    index = forest.buckets[bucket]
+    index = int(forest.buckets[bucket])
     while index != NO_NODE:
         if forest.nodes[index].key == key and forest.nodes[index].size == len(rows):
             return index
@@ -134,9 +143,9 @@ def add_child(
 
 @kernel(allocates=False)
 def open_node(forest: Forest, rank: NDArray[np.uint32], index: int) -> int:
-    """Bring a node's rows to the front of `forest.rows[1]`, and return how many they are."""
+    """Bring a node's rows to the front of `forest.rows[0]`, and return how many they are."""
     nodes, path, counts = forest.nodes, forest.open_path, forest.counts[0]
-    rows, outside = forest.rows[1], forest.rows[2]
+    rows, outside = forest.rows[0], forest.rows[1]
     ancestor = index
     while nodes[ancestor].depth >= counts.open or path[nodes[ancestor].depth] != ancestor:
         path[nodes[ancestor].depth] = ancestor
@@ -144,12 +153,11 @@ def open_node(forest: Forest, rank: NDArray[np.uint32], index: int) -> int:
 
     for depth in range(nodes[ancestor].depth + 1, nodes[index].depth + 1):
         node = nodes[path[depth]]
-        # Starting from the root's own order keeps memory reads close together.
-        source = forest.rows[0] if depth == 1 else rows
         ranks, span = rank[node.column], np.uint64(node.highest_rank - node.lowest_rank)
         lowest, n_inside, n_outside = node.lowest_rank, np.uint64(0), np.uint64(0)
         for i in range(nodes[node.parent].size):
-            row = source[i]
+            # Going back to the root's own order keeps memory reads close together.
+            row = np.uint32(i) if depth == 1 else rows[i]
             rows[n_inside] = outside[n_outside] = row
             is_inside = np.uint64(np.uint64(np.int64(ranks[row]) - lowest) <= span)
             n_inside += is_inside

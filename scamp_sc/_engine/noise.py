@@ -18,23 +18,22 @@ def add_noise(table: Table, gamma: float, rng: np.random.Generator, stop: StopFl
     """Standardise each column and add both kinds of noise. Restricted values get none."""
     n_columns, n_rows = table.order.shape
     values, rank = np.empty((n_columns, n_rows)), np.empty((n_columns, n_rows), np.uint32)
-    ranks = np.arange(n_rows, dtype=np.uint32)
+    x, ranks = np.empty(n_rows), np.arange(n_rows, dtype=np.uint32)
     for column, (start, end) in enumerate(table.free.tolist()):
         check_stop(stop)
-        table.standard_values(column, out=values[column])
-        order = table.order[column].copy()
+        table.standard_values(column, out=x)
+        order = table.order[column].astype(np.intp)
         if end - start > 1:
-            free, rows = values[column, start:end], order[start:end]
-            _perturb(free, rows, gamma, rng)
+            _perturb(x[start:end], order[start:end], gamma, rng)
             # Noise may carry a free value past a restricted one; the column must still ascend.
-            values[column, :start].clip(max=free[0], out=values[column, :start])
-            values[column, end:].clip(min=free[-1], out=values[column, end:])
-        rank[column][order] = ranks
+            np.minimum(x[:start], x[start], out=x[:start])
+            np.maximum(x[end:], x[end - 1], out=x[end:])
+        values[column][order], rank[column][order] = x, ranks
     return Columns(values, rank, table.free.copy())
 
 
 def _perturb(
-    x: NDArray[np.float64], rows: NDArray[np.uint32], gamma: float, rng: np.random.Generator
+    x: NDArray[np.float64], rows: NDArray[np.intp], gamma: float, rng: np.random.Generator
 ) -> None:
     """Add noise to ascending `x`, and sort it again along with `rows`."""
     _spread_ties(x, rows, draw_counter(rng))
@@ -45,7 +44,7 @@ def _perturb(
 
 
 @kernel(allocates=False)
-def _spread_ties(x: NDArray[np.float64], rows: NDArray[np.uint32], counter: int) -> None:
+def _spread_ties(x: NDArray[np.float64], rows: NDArray[np.intp], counter: int) -> None:
     """Draw each run of equal values anew, uniformly up to halfway to its neighbours."""
     start, previous = 0, x[0]
     while start < len(x):
@@ -82,7 +81,7 @@ def _add_gaussian_noise(x: NDArray[np.float64], normal: NDArray[np.float64], gam
 
 
 @kernel(allocates=False)
-def _insertion_sort(x: NDArray[np.float64], rows: NDArray[np.uint32]) -> bool:
+def _insertion_sort(x: NDArray[np.float64], rows: NDArray[np.intp]) -> bool:
     """Sort values that are nearly in order, or give up and return False if they are not."""
     moves_left = _MOST_MOVES_PER_VALUE * len(x)
     for i in range(1, len(x)):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .annotate import annotate
 from .boundaries import Boundaries, estimate_boundaries, typical_boundaries
+from .columns import narrow
 from .noise import add_noise
 from .pool import Pool, StopFlag
 from .progress import with_progress
@@ -29,18 +30,19 @@ def iterate(payload: tuple[Table, Settings], index: int, stop: StopFlag) -> tupl
     columns = add_noise(table, settings.gamma, rng, stop)
 
     boundaries: Boundaries = {}
-    cluster = np.full(len(table.X), UNASSIGNED, np.int32)
-    residual = np.arange(len(cluster), dtype=np.uint32)
+    cluster, residual = np.zeros(len(table.X), np.int32), np.arange(len(table.X))
     while len(residual) >= settings.min_size:
-        forest = search(columns, residual, settings, rng, stop)
+        forest = search(columns, settings, rng, stop)
         if len(residual) == len(cluster):
             boundaries = estimate_boundaries(forest, table)
-        candidates = np.flatnonzero(forest.nodes["is_candidate"])
-        if len(candidates) == 0:
+        selected = select(forest, columns, score(forest, settings.preference))
+        left = np.flatnonzero(selected == UNASSIGNED)
+        if len(left) == len(residual):
             break
-        select(forest, columns, candidates, score(forest, candidates, settings.preference), cluster)
-        residual = residual[cluster[residual] == UNASSIGNED]
-    cluster[residual] = cluster.max() + 1
+        # What is left shares the next number, and keeps it if no later round selects it.
+        selected[left] = selected.max() + 1
+        cluster[residual] += selected
+        columns, residual = narrow(columns, left), residual[left]
 
     boundaries |= settings.boundaries
     boundaries = {column: cuts for column, cuts in boundaries.items() if len(cuts)}

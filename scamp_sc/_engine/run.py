@@ -43,5 +43,6 @@ def dip_pvalues(
         values = add_noise(table, gamma, np.random.default_rng([seed, repeat]), stop).values
         for column, (start, end) in enumerate(table.free):
             if start < end:
-                pvalues[repeat, column] = dip_test(values[column, start:end]).pvalue
+                free = values[column][table.order[column, start:end]]
+                pvalues[repeat, column] = dip_test(free).pvalue
     return pvalues

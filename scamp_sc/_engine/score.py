@@ -9,23 +9,23 @@ from .forest import Forest
 from .settings import CandidateStatistics, Preference
 
 
-def score(
-    forest: Forest, candidates: NDArray[np.intp], preference: Preference | None
-) -> NDArray[np.float64]:
-    """The score of each of the forest's `candidates`: the higher, the sooner it is selected."""
+def score(forest: Forest, preference: Preference | None) -> NDArray[np.float64]:
+    """The score of each of the forest's candidates: the higher, the sooner it is selected."""
+    n_candidates = forest.counts["candidates"][0]
+    if n_candidates == 0:
+        return np.empty(0)
+    nodes = forest.candidates[:n_candidates, 0]
     statistics = CandidateStatistics(
-        size=forest.nodes["size"][candidates],
-        dip_pvalue=forest.nodes["dip_pvalue"][candidates],
-        l_scale=forest.projections["l_scale"][candidates],
-        l_skewness=forest.projections["l_skewness"][candidates],
-        l_kurtosis=forest.projections["l_kurtosis"][candidates],
+        forest.nodes["size"][nodes].astype(np.int64),
+        forest.nodes["dip_pvalue"][nodes],
+        *forest.moments[:n_candidates].swapaxes(0, 1),
     )
     if preference is None:
         return paper_preference(statistics)
     scores = np.asarray(preference(statistics), dtype=np.float64)
-    if scores.shape != candidates.shape:
+    if scores.shape != (n_candidates,):
         raise ValueError(
-            f"`preference` must return one number for each of the {len(candidates)} candidates, "
+            f"`preference` must return one number for each of the {n_candidates} candidates, "
             f"but returned shape {scores.shape}."
         )
     if np.isnan(scores).any():

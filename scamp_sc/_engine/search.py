@@ -15,12 +15,13 @@ from .forest import (
     N_WITNESSES,
     NO_NODE,
     ROOT,
+    UNIMODAL,
     UNTESTED,
     Forest,
-    doubled,
     enlarged,
     new_forest,
     open_node,
+    with_room,
 )
 from .hashing import draw_counter, uniform
 from .pool import StopFlag, check_stop
@@ -34,7 +35,7 @@ MOST_EXHAUSTIVE_PROJECTIONS = 2_000_000
 """...and hold this many distinct nodes times columns."""
 
 _FEWEST_BARREN_TREES = 100
-_FIRST_CAPACITY = 256
+_SPARE_CANDIDATES = 64
 _DONE, _NO_ROOM, _OVER_BUDGET = 0, 1, 2
 
 _PROGRESS = np.dtype(
@@ -67,25 +68,23 @@ def candidates_wanted(settings: Settings, n_columns: int) -> int:
 
 
 def search(
-    columns: Columns,
-    rows: NDArray[np.uint32],
-    settings: Settings,
-    rng: np.random.Generator,
-    stop: StopFlag,
+    columns: Columns, settings: Settings, rng: np.random.Generator, stop: StopFlag
 ) -> Forest:
-    """Grow the forest of `rows`. Every multimodal column of the root ends up split."""
+    """Grow the forest of all rows of `columns`. Every multimodal column of the root is split."""
     n_columns, n_rows = columns.rank.shape
-    rules = _rules(settings, len(rows), n_columns)
-    forest = new_forest(rows, n_columns, max(_FIRST_CAPACITY, min(rules.n_candidates, len(rows))))
-    bench = new_bench(n_rows, len(rows))
+    rules = _rules(settings, n_rows, n_columns)
+    expected = MOST_EXHAUSTIVE_PROJECTIONS // 100 if rules.exhaustive else rules.n_candidates
+    forest = new_forest(n_rows, n_columns, _SPARE_CANDIDATES + min(expected, n_rows))
+    bench = new_bench(n_rows, n_columns)
     walk = _Walk(
         progress=np.array([(draw_counter(rng), 0, 0, 0, 0, 0)], _PROGRESS),
         pending=np.zeros(len(forest.branches), _STEP),
-        path=np.zeros(len(rows) + 1, np.int64),
+        path=np.zeros(n_rows + 1, np.int64),
         choices=np.zeros(n_columns, np.int64),
     )
     while (outcome := _grow(forest, columns, bench, rules, walk, stop)) == _NO_ROOM:
-        forest, walk = enlarged(forest), walk._replace(pending=doubled(walk.pending))
+        forest = enlarged(forest, most_branches=rules.max_antimodes + 1)
+        walk = walk._replace(pending=with_room(walk.pending, len(forest.branches) - 1))
     check_stop(stop)
     if outcome == _OVER_BUDGET:
         raise SearchBudgetError(
@@ -127,20 +126,22 @@ def _grow(
         ):
             return _OVER_BUDGET
 
+        if forest.counts[0].candidates == len(forest.candidates):
+            return _NO_ROOM
+
         step = walk.pending[progress.n_pending - 1]
         node, depth = step.node, step.depth
-        walk.path[depth] = step.column
+        status, walk.path[depth] = forest.status[node], step.column
         n_choices, n_split = _list_choices(walk, rules, depth), 0
         # The first multimodal column in a random order is a uniform choice among them all.
         for i in range(n_choices):
             pick = i + int(uniform(progress.counter + i) * (n_choices - i))
             column, walk.choices[pick] = walk.choices[pick], walk.choices[i]
-            projection = forest.projections[node, column]
-            if projection.modality == UNTESTED:
+            if status[column] == UNTESTED:
                 load(forest, columns, bench, node, column)
-                assess_loaded(forest, bench, rules, np.bool_(False))
-            if projection.modality == MULTIMODAL:
-                if not projection.is_split:
+                assess_loaded(forest, bench, rules, False)
+            if status[column] != UNIMODAL:
+                if status[column] == MULTIMODAL:
                     load(forest, columns, bench, node, column)
                     if not split_loaded(forest, columns, bench, rules):
                         return _NO_ROOM  # the walk has not moved, so this step is taken again
@@ -159,9 +160,9 @@ def _grow(
             progress.last_fruitful_tree = progress.trees
             if not forest.nodes[node].is_candidate:
                 for column in range(n_columns):
-                    if not forest.projections[node, column].is_measured:
+                    if bench.measured_node[column] != node:
                         load(forest, columns, bench, node, column)
-                        assess_loaded(forest, bench, rules, np.bool_(True))
+                        assess_loaded(forest, bench, rules, True)
                 _enrol(forest, columns, node)
     return _DONE
 
@@ -198,10 +199,10 @@ def _list_choices(walk: _Walk, rules: Rules, depth: int) -> int:
 
 @kernel(allocates=False)
 def _descend(forest: Forest, walk: _Walk, node: int, depth: int, column: int) -> None:
-    progress, projection = walk.progress[0], forest.projections[node, column]
-    projection.times_split += 1
-    for i in range(projection.n_branches):
-        child = forest.branches[projection.first_branch + i].child
+    progress, split = walk.progress[0], forest.splits[forest.status[node, column]]
+    split.times_used += 1
+    for i in range(split.n_branches):
+        child = forest.branches[split.first_branch + i].child
         if child != NO_NODE:
             step = walk.pending[progress.n_pending]
             step.node, step.depth, step.column = child, depth + 1, column
@@ -210,7 +211,9 @@ def _descend(forest: Forest, walk: _Walk, node: int, depth: int, column: int) ->
 
 @kernel(allocates=False)
 def _enrol(forest: Forest, columns: Columns, node: int) -> None:
-    size = open_node(forest, columns.rank, node)
+    size, counts = open_node(forest, columns.rank, node), forest.counts[0]
     forest.nodes[node].is_candidate = True
+    forest.candidates[counts.candidates, 0] = node
     for i in range(N_WITNESSES):
-        forest.witnesses[node, i] = forest.rows[1, i * size // N_WITNESSES]
+        forest.candidates[counts.candidates, 1 + i] = forest.rows[0, i * size // N_WITNESSES]
+    counts.candidates += 1

@@ -12,31 +12,24 @@ from .forest import Forest, open_node
 UNASSIGNED = -1
 
 
-def select(
-    forest: Forest,
-    columns: Columns,
-    candidates: NDArray[np.intp],
-    scores: NDArray[np.float64],
-    cluster: NDArray[np.int32],
-) -> None:
-    """Give the rows of each selected candidate a new number in `cluster`."""
-    ranking = candidates[np.argsort(-scores, kind="stable")]
-    _take_disjoint(forest, columns.rank, ranking, cluster, int(cluster.max()) + 1)
+def select(forest: Forest, columns: Columns, scores: NDArray[np.float64]) -> NDArray[np.int32]:
+    """Each row's selected cluster, numbered from 0 in the order of selection, or UNASSIGNED."""
+    cluster = np.full(columns.rank.shape[1], UNASSIGNED, np.int32)
+    _take_disjoint(forest, columns.rank, np.argsort(-scores, kind="stable"), cluster)
+    return cluster
 
 
 @kernel(allocates=False)
 def _take_disjoint(
-    forest: Forest,
-    rank: NDArray[np.uint32],
-    ranking: NDArray[np.intp],
-    cluster: NDArray[np.int32],
-    number: int,
+    forest: Forest, rank: NDArray[np.uint32], ranking: NDArray[np.intp], cluster: NDArray[np.int32]
 ) -> None:
-    for node in ranking:
+    number = 0
+    for place in range(len(ranking)):
+        candidate = forest.candidates[ranking[place]]
         # Most losers show by one of their witnesses, without the cost of recovering their rows.
-        if _any_assigned(cluster, forest.witnesses[node]):
+        if _any_assigned(cluster, candidate[1:]):
             continue
-        rows = forest.rows[1][: open_node(forest, rank, node)]
+        rows = forest.rows[0][: open_node(forest, rank, np.int64(candidate[0]))]
         if not _any_assigned(cluster, rows):
             for i in range(len(rows)):
                 cluster[rows[i]] = number

@@ -34,9 +34,9 @@ def find_cuts(
         if n_antimodes > 0:
             return n_antimodes
     else:
-        critical = critical_width(alpha / 2, len(x), np.int64(2))
+        critical = critical_width(alpha / 2, len(x), 2)
         if two_dip_width(x, critical, critical, integers) > critical:
-            critical = critical_width(alpha / 3, len(x), np.int64(3))
+            critical = critical_width(alpha / 3, len(x), 3)
             n_cuts = 3 if three_dip_width(x, critical, critical, integers) > critical else 2
     kmedians_tops(x, tops[:n_cuts], integers, floats)
     return n_cuts

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_UNDER_ONE = np.nextafter(1.0, 0.0)  # keeps a noisy value from passing the largest float
+
 
 @dataclass(frozen=True)
 class Table:
@@ -34,8 +36,7 @@ class Table:
         centre, spread = np.empty((2, n_columns))
         for column in range(n_columns):
             values = X[:, column].astype(np.float64)
-            order[column] = np.argsort(values, kind="stable")
-            values = values[order[column]]
+            order[column], values = _stable_sort(values)
             floor, ceiling = limits.get(column, (-np.inf, np.inf))
             start = np.searchsorted(values, floor, side="right")
             free[column] = start, max(start, np.searchsorted(values, ceiling, side="left"))
@@ -50,12 +51,23 @@ class Table:
 
     def standard_values(self, column: int, out: NDArray[np.float64]) -> None:
         """Write a column's standard values, ascending."""
-        out[:] = self.X[:, column][self.order[column]]
+        out[:] = self.X[:, column][self.order[column].astype(np.intp)]
         np.ldexp(out, -self.exponent[column], out=out)
         out -= self.centre[column]
         out /= self.spread[column]
 
     def in_input_units(self, column: int, standard: NDArray[np.float64]) -> NDArray[np.float64]:
         scaled = standard * self.spread[column] + self.centre[column]
-        largest = np.nextafter(1.0, 0.0)  # noise must not carry a value past the largest float
-        return np.ldexp(np.clip(scaled, -largest, largest), self.exponent[column])
+        return np.ldexp(scaled.clip(-_UNDER_ONE, _UNDER_ONE), self.exponent[column])
+
+
+def _stable_sort(values: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """numpy's default sort is several times faster, but the order of its ties varies by CPU."""
+    order = np.argsort(values)
+    values = values[order]
+    is_new = values[1:] != values[:-1]
+    if not is_new.all():
+        order[1:] += np.cumsum(is_new) << 32
+        order.sort()
+        order &= 0xFFFFFFFF
+    return order, values

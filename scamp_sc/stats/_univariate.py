@@ -194,7 +194,7 @@ def l_moments(x: ArrayLike, trim: int = 2) -> LMoments:
     """
     trim = _whole_number(trim, "trim", least=0)
     scaled, exponent = _unit_scaled(np.sort(_sample(x, 2 * trim + 4)))
-    weights = np.empty(((len(scaled) + 1) // 2, 4))
+    weights = np.empty((4, len(scaled) // 2))
     fill_weights(len(scaled), trim, weights)
     location, scale, skewness, kurtosis = weighted_moments(scaled, weights)
     location, scale = np.ldexp([location, scale], exponent).tolist()
