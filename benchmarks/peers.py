@@ -1,6 +1,6 @@
 """The methods that the benchmarks compare against. Each takes a matrix and returns integer labels.
 
-They need the `benchmarks` extra. The package itself uses neither.
+Leiden and FlowSOM need the `benchmarks` extra. The package itself uses neither.
 """
 
 from __future__ import annotations
@@ -11,6 +11,9 @@ import anndata as ad
 import numpy as np
 import scanpy as sc
 from numpy.typing import ArrayLike, NDArray
+from sklearn.cluster import AffinityPropagation, KMeans
+from sklearn.metrics import euclidean_distances
+from sklearn.mixture import GaussianMixture
 
 
 def leiden(X: ArrayLike, resolution: float = 1.0, seed: int = 0) -> NDArray[np.int64]:
@@ -29,3 +32,29 @@ def flowsom(X: ArrayLike, n_clusters: int, seed: int = 0) -> NDArray[np.int64]:
 
     model = FlowSOMEstimator(n_clusters=n_clusters, xdim=10, ydim=10, seed=seed)
     return np.asarray(model.fit_predict(np.array(X, dtype=np.float32)), dtype=np.int64)
+
+
+def kmeans(X: ArrayLike, n_clusters: int, seed: int = 0) -> NDArray[np.int64]:
+    """One k-means++ start on the columns as they are."""
+    model = KMeans(n_clusters, n_init=1, random_state=seed)
+    return model.fit_predict(np.asarray(X, dtype=np.float64)).astype(np.int64)
+
+
+def gaussian_mixture(X: ArrayLike, n_clusters: int, seed: int = 0) -> NDArray[np.int64]:
+    """Gaussians with full covariances, started from k-means."""
+    model = GaussianMixture(n_clusters, random_state=seed)
+    return model.fit_predict(np.asarray(X, dtype=np.float64)).astype(np.int64)
+
+
+def affinity_propagation(X: ArrayLike, seed: int = 0) -> NDArray[np.int64]:
+    """With the smallest similarity as every row's preference. It needs rows × rows of memory."""
+    similarity = -euclidean_distances(np.asarray(X, dtype=np.float64), squared=True)
+    model = AffinityPropagation(
+        damping=0.9,
+        max_iter=1000,
+        convergence_iter=30,
+        preference=similarity.min(),
+        affinity="precomputed",
+        random_state=seed,
+    )
+    return model.fit_predict(similarity).astype(np.int64)

@@ -1,0 +1,46 @@
+"""Scoring a clustering against the truth, as the paper does, and printing the scores."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import ArrayLike, NDArray
+from sklearn.metrics import adjusted_rand_score
+
+import scamp_sc as ss
+
+
+def scamp(adata: AnnData, **options: object) -> NDArray[np.int64]:
+    """The clusters of `tl.scamp` on one thread. `adata` is left as it is."""
+    result = ss.tl.scamp(adata, n_jobs=1, progress=False, copy=True, **options)
+    return result.obs["scamp"].cat.codes.to_numpy(np.int64)
+
+
+def score(truth: ArrayLike, found: ArrayLike) -> dict[str, float]:
+    """The adjusted Rand index, the variation of information in bits, and the cluster counts."""
+    sizes = np.unique(found, return_counts=True)[1]
+    return {
+        "ARI": adjusted_rand_score(truth, found),
+        "VI": ss.stats.variation_of_information(truth, found),
+        "clusters": len(sizes),
+        "over 25 rows": int((sizes > 25).sum()),
+    }
+
+
+def over_seeds(scores: list[dict[str, float]]) -> dict[str, str]:
+    """Each score's median over runs, followed by its range if the runs differ."""
+    summary = {}
+    for name, values in pd.DataFrame(scores).items():
+        style = ".3f" if values.dtype.kind == "f" else "g"
+        low, middle, high = (format(value, style) for value in values.quantile([0, 0.5, 1]))
+        summary[str(name)] = middle if low == high else f"{middle} ({low} to {high})"
+    return summary
+
+
+def print_table(rows: list[dict[str, str]]) -> None:
+    """Print rows with the same keys as a Markdown table."""
+    print(f"| {' | '.join(rows[0])} |\n{'|---' * len(rows[0])}|")
+    for row in rows:
+        print(f"| {' | '.join(row.values())} |")
+    print(flush=True)
