@@ -29,10 +29,9 @@ def new_bitmap(n_rows: int) -> NDArray[np.uint64]:
 def narrow(columns: Columns, rows: NDArray[np.intp]) -> Columns:
     """The columns of ascending `rows` alone. They take over the memory of `columns`."""
     n_columns, n_rows = columns.rank.shape
-    values, rank = (
-        array.ravel()[: n_columns * len(rows)].reshape(n_columns, len(rows))
-        for array in (columns.values, columns.rank)
-    )
+    shape, size = (n_columns, len(rows)), n_columns * len(rows)
+    values = columns.values.ravel()[:size].reshape(shape)
+    rank = columns.rank.ravel()[:size].reshape(shape)
     narrowed = Columns(values, rank, columns.free)
     _narrow(columns, rows.astype(np.uint32), new_bitmap(n_rows), np.empty_like(rank[0]), narrowed)
     return narrowed

@@ -159,14 +159,16 @@ class _Cluster:
     def __init__(self, payload: Any, client: Any) -> None:
         self._parcel = _Parcel(payload)
         self._client = client
-        client.wait_for_workers(1)
-        self.count: int = max(1, sum(client.nthreads().values()))
         self._scatter()
+        self.count: int = max(1, sum(client.nthreads().values()))
 
     def _scatter(self) -> None:
+        self._client.wait_for_workers(1)
         (self._remote,) = self._client.scatter([self._parcel], broadcast=True, hash=False)
 
     def submit(self, task: Task[T], item: Any) -> Any:
+        if self._remote.status != "finished":
+            self._scatter()
         # In a parcel, Dask cannot mistake a tuple or a string for a task or a key.
         return self._client.submit(_run_parcels, task, self._remote, _Parcel(item), pure=False)
 
@@ -175,8 +177,8 @@ class _Cluster:
             try:
                 return future.result()
             except CancelledError:
-                if not any(self._client.who_has([self._remote]).values()):
-                    self._client.wait_for_workers(1)
+                # Ask the scheduler: the client may not have heard of the loss yet.
+                if not self._client.who_has().get(self._remote.key):
                     self._scatter()
                 future = self.submit(task, item)
         return future.result()

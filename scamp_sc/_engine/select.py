@@ -29,7 +29,7 @@ def _take_disjoint(
         # Most losers show by one of their witnesses, without the cost of recovering their rows.
         if _any_assigned(cluster, candidate[1:]):
             continue
-        rows = forest.rows[0][: open_node(forest, rank, np.int64(candidate[0]))]
+        rows = forest.rows[0][: open_node(forest, rank, candidate[0])]
         if not _any_assigned(cluster, rows):
             for i in range(len(rows)):
                 cluster[rows[i]] = number
