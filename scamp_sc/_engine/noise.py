@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from .._jit import kernel
 from .columns import Columns
 from .hashing import draw_counter, uniform
-from .pool import StopFlag, check_stop
 from .table import Table
+from .worker import StopFlag, check_stop
 
 _MOST_MOVES_PER_VALUE = 30
 

@@ -7,34 +7,21 @@ import itertools
 import sys
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
+from . import worker
 from .settings import Resources
+from .worker import Parcel, StopFlag, Task, new_stop_flag
+
+__all__ = ["Pool", "StopFlag"]
 
 T = TypeVar("T")
-StopFlag = NDArray[np.uint8]
-"""One byte, set once nobody waits for the task. A long task polls it and may return anything."""
-
-Task = Callable[[Any, Any, StopFlag], T]
 
 _TASKS_AHEAD_PER_WORKER = 2
-_MOST_RESENDS = 3
+_MOST_RESENDS = 10
 _POLL_SECONDS = 0.1
-
-
-def new_stop_flag() -> StopFlag:
-    return np.zeros(1, np.uint8)
-
-
-def check_stop(stop: StopFlag) -> None:
-    """End a task that nobody waits for."""
-    if stop[0]:
-        raise CancelledError
 
 
 class Pool:
@@ -47,7 +34,7 @@ class Pool:
                 ...
 
     A task is a module-level function that leaves the payload as it is. Leaving the block, by
-    `break` or Ctrl-C too, cancels the tasks that wait and tells those on threads to stop.
+    `break` or Ctrl-C too, cancels the tasks that wait and tells those on threads or Dask to stop.
     """
 
     def __init__(self, payload: Any, resources: Resources) -> None:
@@ -129,93 +116,75 @@ class _Processes:
     """
 
     def __init__(self, payload: Any, executor: Executor, n_jobs: int) -> None:
-        self._payload = payload
+        self._parcel = Parcel(payload)
         self._executor = executor
         self._token = uuid.uuid4().hex
         self.count: int = getattr(executor, "_max_workers", n_jobs)
         self._unsent = self.count
 
     def submit(self, task: Task[T], item: Any) -> Any:
-        parcel = _Parcel(self._payload) if self._unsent > 0 else None
+        parcel = self._parcel if self._unsent > 0 else None
         self._unsent -= 1
-        return self._executor.submit(_run_with_kept_payload, task, self._token, parcel, item)
+        return self._executor.submit(worker.run, task, self._token, Parcel(item), parcel)
 
     def result(self, future: Any, task: Task[T], item: Any) -> T:
-        try:
-            return _await(future)
-        except _PayloadMissingError:
+        if (result := _await(future)) is None:
             self._unsent = 1
-            return _await(self.submit(task, item))
+            result = _await(self.submit(task, item))
+        return result.content
 
     def close(self, *, hurry: bool) -> None:
         with contextlib.suppress(RuntimeError):  # the executor is broken or shut down
             for _ in range(self.count):
-                self._executor.submit(_forget_payload, self._token)
+                self._executor.submit(worker.forget, self._token)
 
 
 class _Cluster:
-    """Dask reruns a dead worker's tasks, but cannot recover a payload whose last copy died."""
+    """Dask reruns a dead worker's tasks; a worker that joins gets the payload when it misses it.
+
+    Workers keep the payload outside Dask's store, which would drop copies that are idle for a
+    moment and then send them again.
+    """
 
     def __init__(self, payload: Any, client: Any) -> None:
-        self._parcel = _Parcel(payload)
+        self._parcel = Parcel(payload)
         self._client = client
-        self._scatter()
+        self._token = uuid.uuid4().hex
+        client.wait_for_workers(1)
         self.count: int = max(1, sum(client.nthreads().values()))
+        self._is_supplied = False
 
-    def _scatter(self) -> None:
-        self._client.wait_for_workers(1)
-        (self._remote,) = self._client.scatter([self._parcel], broadcast=True, hash=False)
+    def _supply_workers(self) -> None:
+        client, self._is_supplied = self._client, True
+        holds = client.run(worker.holds, self._token, on_error="ignore")
+        lacking = [address for address in holds if not holds[address]]
+        if not lacking:
+            return
+        with contextlib.suppress(CancelledError, OSError):  # one died meanwhile: a miss will show
+            (remote,) = client.scatter([self._parcel], workers=lacking, broadcast=True, hash=False)
+            options = {"allow_other_workers": True, "pure": False}
+            client.gather(
+                [
+                    client.submit(worker.keep, self._token, remote, workers=[address], **options)
+                    for address in lacking
+                ]
+            )
 
     def submit(self, task: Task[T], item: Any) -> Any:
-        if self._remote.status != "finished":
-            self._scatter()
-        # In a parcel, Dask cannot mistake a tuple or a string for a task or a key.
-        return self._client.submit(_run_parcels, task, self._remote, _Parcel(item), pure=False)
+        if not self._is_supplied:
+            self._supply_workers()
+        return self._client.submit(worker.run, task, self._token, Parcel(item), pure=False)
 
     def result(self, future: Any, task: Task[T], item: Any) -> T:
         for _ in range(_MOST_RESENDS):
-            try:
-                return future.result()
-            except CancelledError:
-                # Ask the scheduler: the client may not have heard of the loss yet.
-                if not self._client.who_has().get(self._remote.key):
-                    self._scatter()
-                future = self.submit(task, item)
-        return future.result()
+            if (result := future.result()) is not None:
+                return result.content
+            self._supply_workers()
+            future = self.submit(task, item)
+        raise RuntimeError(
+            "The Dask workers keep losing the matrix. Check that each has the memory to hold it."
+        )
 
     def close(self, *, hurry: bool) -> None:
-        self._remote.release()
-
-
-class _Parcel:
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-    def __sizeof__(self) -> int:
-        """Dask weighs transfers and memory by this."""
-        parts = self.content if isinstance(self.content, tuple) else (self.content,)
-        return sum(getattr(part, "nbytes", 0) for part in parts)
-
-
-class _PayloadMissingError(Exception):
-    pass
-
-
-_kept_payload: dict[str, _Parcel] = {}
-
-
-def _run_parcels(task: Task[T], payload: _Parcel, item: _Parcel) -> T:
-    return task(payload.content, item.content, new_stop_flag())
-
-
-def _run_with_kept_payload(task: Task[T], token: str, parcel: _Parcel | None, item: Any) -> T:
-    if parcel is not None:
-        _kept_payload.clear()  # a worker keeps one run's matrix at most
-        _kept_payload[token] = parcel
-    elif (parcel := _kept_payload.get(token)) is None:
-        raise _PayloadMissingError
-    return task(parcel.content, item, new_stop_flag())
-
-
-def _forget_payload(token: str) -> None:
-    _kept_payload.pop(token, None)
+        if self._client.status == "running":
+            self._client.run(worker.forget, self._token, on_error="ignore")

@@ -16,10 +16,10 @@ from ..stats import dip_test
 from .adaptive.run import cluster_adaptively
 from .noise import add_noise
 from .paper import cluster_as_published
-from .pool import new_stop_flag
 from .result import Clustering
 from .settings import Resources, Settings
 from .table import Table
+from .worker import new_stop_flag
 
 
 def cluster(X: NDArray[np.floating[Any]], settings: Settings, resources: Resources) -> Clustering:

@@ -24,8 +24,8 @@ from .forest import (
     with_room,
 )
 from .hashing import draw_counter, uniform
-from .pool import StopFlag, check_stop
 from .settings import Settings
+from .worker import StopFlag, check_stop
 
 CANDIDATES_PER_COLUMN = 50
 

@@ -45,10 +45,6 @@ class Table:
             centre[column], spread[column] = values[n_rows // 2], values.std(ddof=1)
         return cls(X, order, free, exponent, centre, spread)
 
-    @property
-    def nbytes(self) -> int:
-        return self.X.nbytes + self.order.nbytes
-
     def standard_values(self, column: int, out: NDArray[np.float64]) -> None:
         """Write a column's standard values, ascending."""
         out[:] = self.X[:, column][self.order[column].astype(np.intp)]

@@ -6,8 +6,8 @@ from scipy.stats import kstest
 
 from scamp_sc._engine import dip_pvalues
 from scamp_sc._engine.noise import add_noise
-from scamp_sc._engine.pool import new_stop_flag
 from scamp_sc._engine.table import Table
+from scamp_sc._engine.worker import new_stop_flag
 
 
 def noisy(x, gamma=4.0, seed=0, limits=None):

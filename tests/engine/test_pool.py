@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import multiprocessing
 import os
@@ -12,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from scamp_sc import datasets
-from scamp_sc._engine import cluster, progress
+import scamp_sc as ss
+from scamp_sc._engine import cluster, progress, worker
 from scamp_sc._engine.pool import Pool
 from scamp_sc._engine.settings import Resources, Settings
 
@@ -43,15 +44,32 @@ class KillsItsWorkerOnce:
         self.marker = marker
 
     def __call__(self, statistics):
-        try:
-            self.marker.touch(exist_ok=False)
-        except FileExistsError:
-            return statistics.size
+        die_once(self.marker)
+        return statistics.size
+
+
+def die_once(marker):
+    with contextlib.suppress(FileExistsError):
+        marker.touch(exist_ok=False)
         os._exit(1)
 
 
 def echo(payload, item, stop):
     return item, os.getpid()
+
+
+def return_payload(payload, item, stop):
+    return payload
+
+
+def die_once_at_three(marker, item, stop):
+    if item == 3:
+        die_once(marker)
+    return item
+
+
+def count_kept_payloads():
+    return len(worker._kept)
 
 
 def fail(payload, item, stop):
@@ -72,7 +90,7 @@ def run_script(source):
 
 @pytest.fixture(scope="module")
 def oils():
-    return np.ascontiguousarray(datasets.olive_oil().X)
+    return np.ascontiguousarray(ss.datasets.olive_oil().X)
 
 
 @pytest.fixture(scope="module")
@@ -92,14 +110,20 @@ def threads():
         yield executor
 
 
-@pytest.fixture(scope="module")
-def client():
+@contextlib.contextmanager
+def local_cluster(n_workers):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
+        distributed.LocalCluster(n_workers=n_workers, threads_per_worker=1, **options) as local,
         distributed.Client(local, set_as_default=False) as client,
     ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_cluster(2) as client:
         yield client
 
 
@@ -130,9 +154,12 @@ def test_a_task_error_reaches_the_caller(resources):
 def test_dask_workers_receive_the_payload_once(client, tmp_path):
     payload = Traced(tmp_path / "log")
     with Pool(payload, Resources(executor=client)) as pool:
-        pids = {pid for _ in range(2) for _, pid in pool.map(echo, range(30))}
+        pids = {pid for _, pid in pool.map(echo, range(30))}
+        client.amm.run_once()  # drops the copies of any data that no task waits for
+        pids |= {pid for _, pid in pool.map(echo, range(30))}
     assert len(pids) == 2
     assert payload.arrivals() == dict.fromkeys(pids, 1)
+    assert set(client.run(count_kept_payloads).values()) == {0}
 
 
 def test_processes_keep_the_payload(processes, tmp_path):
@@ -151,10 +178,6 @@ def test_an_idle_process_gets_the_payload_when_it_needs_it(processes):
         assert list(both) == [("first", "second")] * 6
 
 
-def return_payload(payload, item, stop):
-    return payload
-
-
 def test_survives_a_dask_worker_killed_mid_run(oils, client, tmp_path):
     settings = Settings(method="paper", n_iter=12, preference=KillsItsWorkerOnce(tmp_path / "died"))
     result = cluster(oils, settings, Resources(executor=client))
@@ -162,13 +185,13 @@ def test_survives_a_dask_worker_killed_mid_run(oils, client, tmp_path):
     assert_same(result, cluster(oils, settings, Resources()))
 
 
-def test_survives_the_loss_of_every_copy_of_the_payload(client):
-    client.wait_for_workers(2)
-    with Pool("payload", Resources(executor=client)) as pool:
-        results = pool.map(return_payload, range(12))
-        assert next(results) == "payload"
-        client.restart_workers(list(client.nthreads()))
-        assert list(results) == ["payload"] * 11
+def test_survives_the_loss_of_every_copy_of_the_payload(tmp_path):
+    with (
+        local_cluster(1) as client,
+        Pool(tmp_path / "died", Resources(executor=client)) as pool,
+    ):
+        assert list(pool.map(die_once_at_three, range(8))) == list(range(8))
+    assert (tmp_path / "died").exists()
 
 
 def test_leaving_early_tells_running_tasks_to_stop():

@@ -15,12 +15,12 @@ from scamp_sc._engine.boundaries import estimate_boundaries
 from scamp_sc._engine.columns import narrow
 from scamp_sc._engine.forest import ROOT, open_node
 from scamp_sc._engine.noise import add_noise
-from scamp_sc._engine.pool import new_stop_flag
 from scamp_sc._engine.score import score
 from scamp_sc._engine.search import SearchBudgetError, search
 from scamp_sc._engine.select import UNASSIGNED, select
 from scamp_sc._engine.settings import Settings
 from scamp_sc._engine.table import Table
+from scamp_sc._engine.worker import new_stop_flag
 from scamp_sc.stats._null import dip_pvalue
 
 
