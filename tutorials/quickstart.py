@@ -12,7 +12,9 @@ def main() -> None:
 
     clusters = ss.get.clusters(adata)
     print(f"{adata.n_obs} blood cells fall into {len(clusters)} clusters.\n")
-    print(f"{'cluster':>7} {'cells':>5} {'confidence':>10}  {'commonest published type':<28}  genes")
+    print(
+        f"{'cluster':>7} {'cells':>5} {'confidence':>10}  {'commonest published type':<28}  genes"
+    )
     for name, cells in adata.obs.groupby("scamp", observed=True):
         print(
             f"{name:>7} {len(cells):>5} {clusters.loc[name, 'confidence']:>10.2f}  "
