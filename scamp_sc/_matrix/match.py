@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -62,7 +63,8 @@ def match_projection(
     if absent.any():
         warn(f"{lacks} They count as lying at the reference's mean.")
     largest = np.finfo(np.float32).max
-    return _complete_rows(values.clip(-largest, largest).astype(np.float32), rows, features, None)
+    table = _complete_rows(values.clip(-largest, largest).astype(np.float32), rows, features, None)
+    return replace(table, projection=projection)
 
 
 def _complete_rows(

@@ -88,6 +88,13 @@ class Source:
 
     def matrix(self, adata: AnnData) -> Matrix:
         """The matrix as it is stored, for `read_columns` or `row_blocks`."""
+        matrix = self._stored(adata)
+        if self.kind != "obsm" and isinstance(matrix, np.ndarray) and matrix.dtype.kind == "O":
+            # With headers, an error about text among the numbers can name its column.
+            return pd.DataFrame(np.asarray(matrix), columns=self.var(adata).index, dtype=object)
+        return matrix
+
+    def _stored(self, adata: AnnData) -> Matrix:
         if self.kind == "raw":
             if adata.raw is None:
                 raise ValueError("`adata.raw` is not set. Leave `use_raw` out to use `adata.X`.")

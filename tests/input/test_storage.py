@@ -104,6 +104,16 @@ def test_file_backed(kind, expected, wide, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ON_DISK)
+def test_file_backed_raw(kind, expected, tmp_path):
+    adata = wrap(ON_DISK[kind](panel().X), MARKERS)
+    adata.raw = adata.copy()
+    adata[:, :1].copy().write_h5ad(tmp_path / "raw.h5ad")
+    adata = ad.read_h5ad(tmp_path / "raw.h5ad", backed="r")
+    assert ballots(run(adata, use_raw=True)) == expected
+    adata.file.close()
+
+
+@pytest.mark.parametrize("kind", ON_DISK)
 def test_zarr_backed(kind, expected, tmp_path):
     group = zarr.open_group(tmp_path / "X.zarr", mode="w", zarr_format=2)
     ad.io.write_elem(group, "X", ON_DISK[kind](panel().X))
@@ -207,6 +217,14 @@ def test_columns_that_are_not_numbers_are_named(column, message):
     adata.obsm["table"] = adata.to_df().assign(note=column)
     with pytest.raises(TypeError, match=f"note.*{message}"):
         run(adata, use_rep="table")
+
+
+def test_text_in_x_is_named_by_its_feature():
+    X = panel().X.astype(object)
+    X[3, 1] = "#DIV/0!"
+    with pytest.raises(TypeError, match=r"CD4 \(holds #DIV/0!\)"):
+        run(wrap(X, MARKERS))
+    assert run(wrap(X, MARKERS), features=["CD3", "CD19"]).obs["scamp"].notna().all()
 
 
 def test_complex_values_are_refused():

@@ -158,6 +158,7 @@ def test_genes_follow_scanpy_s_pca_and_not_the_new_cells_own(state, tmp_path):
     reference.file.close()
     np.testing.assert_allclose(np.abs(new.obsm["scamp_pca"]), np.abs(expected), atol=1e-2)
     assert agreement(new) > 0.9
+    assert agreement(run(new, use_rep="scamp_pca")) > 0.9
 
 
 def test_loadings_that_no_longer_fit_x_are_not_used():
