@@ -14,6 +14,7 @@ _PILE_SHARE = 0.01
 _PILE_ROWS = 5
 _PILE_OVER_NEIGHBOUR = 3  # on a lattice of counts, a heavy end is only the largest count
 _SCALE_RATIO = 3.0
+Q=[.5,.9]
 _REACH = 100.0  # in standard deviations
 
 
@@ -26,13 +27,13 @@ class Pile(NamedTuple):
 
 
 class Column(NamedTuple):
-    """How to smooth one column. A row at `tied[k]` is spread from `start[k]` over `width[k]`."""
+    """How to smooth one column. A row at `tied[k]` moves up to `below[k]` or `above[k]` away."""
 
     floor: Pile | None
     ceiling: Pile | None
     tied: NDArray[np.float64]
-    start: NDArray[np.float64]
-    width: NDArray[np.float64]
+    below: NDArray[np.float64]
+    above: NDArray[np.float64]
 
 
 class Columns(NamedTuple):
@@ -144,14 +145,14 @@ def _pile(inward: NDArray[np.float64], edge: float, sign: float) -> Pile:
         if found is None:
             break
         inward = inward[inward < found[1].middle]
-    near, far = sign * np.quantile(inward, [0.5, 0.9])
+    near, far = sign * np.quantile(inward, Q)
     return Pile(edge, float(near), float(far))
 
 
 def _ties(
     ordered: NDArray[np.float64],
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
-    """Spread each tied value halfway to the neighbours that weigh as much as it does.
+    """The tied values, and the distances to the neighbours that weigh as much as each does.
 
     On a lattice these are the next values. Where some values were rounded more coarsely than the
     rest, they are the next coarse values.
@@ -159,15 +160,14 @@ def _ties(
     values, first, counts = np.unique(ordered, return_index=True, return_counts=True)
     if len(values) < 2:
         return np.empty(0), np.empty(0), np.empty(0)
-    spike = _is_heavy(counts)
-    passed = np.where(spike, 2 * counts, (counts + 1) // 2)
+    passed = np.where(_is_heavy(counts), 4 * counts, (counts + 1) // 2)
     below = values - ordered[np.maximum(first - passed, 0)]
     above = ordered[np.minimum(first + counts + passed, len(ordered)) - 1] - values
     below[0], above[-1] = above[0], below[-1]
     # A gap on one side only is a gap between populations, and stays open.
-    below, above = np.minimum(below, 3 * above), np.minimum(above, 3 * below)
-    share, tied = np.where(spike, 1.0, 0.5), counts > 1
-    return values[tied], (values - share * below)[tied], (share * (below + above))[tied]
+    below, above = np.minimum(below, 2 * above), np.minimum(above, 2 * below)
+    tied = counts > 1
+    return values[tied], below[tied], above[tied]
 
 
 def _spread(
@@ -181,8 +181,10 @@ def _spread(
     if break_ties and len(column.tied):
         nearest = column.tied[:-1].searchsorted(x)
         rows = np.flatnonzero(column.tied[nearest] == x)
-        nearest = nearest[rows]
-        x[rows] = column.start[nearest] + column.width[nearest] * rng.random(len(rows))
+        below, above = column.below[nearest[rows]], column.above[nearest[rows]]
+        # Triangular noise joins the counts by straight lines. Uniform noise would leave steps.
+        side = np.where(rng.random(len(rows)) * (below + above) < below, -below, above)
+        x[rows] += side * (1.0 - np.sqrt(rng.random(len(rows))))
     for (edge, near, far), rows in piled:
         # A density that never rises away from the edge adds no mode to the population there.
         end = near + (far - near) * rng.random(len(rows))

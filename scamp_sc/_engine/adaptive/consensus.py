@@ -35,7 +35,8 @@ class Tally:
         """Atoms × parts: 1 where the part holds the atom."""
         n_atoms = len(self._history[-1][0])
         table = np.empty((n_atoms, self.n_iter), np.int32)
-        ancestor, n_parts = np.arange(n_atoms, dtype=np.int32), 0
+        ancestor: NDArray[np.int32] = np.arange(n_atoms, dtype=np.int32)
+        n_parts = 0
         for iteration, (parent, own) in enumerate(reversed(self._history)):
             table[:, iteration] = own[ancestor].astype(np.int32) + n_parts
             ancestor, n_parts = parent[ancestor], n_parts + int(own.max()) + 1

@@ -21,6 +21,7 @@ _SHRINKAGE_PER_COLUMN = 2.0  # ... and more of it for each column a row has to s
 _MOST_STEPS = 8
 _EARLY_STEP = 2
 _ROWS_PER_COLUMN_PER_STEP = 3  # each step feeds a little of a row's own score back to it
+_ALIKE = 0.97  # the cosine above which two directions count as one
 _LLOYD_STEPS = 3
 _N_OUTLIERS = 4
 _OUTLIER_COMPANY = 8
@@ -30,7 +31,7 @@ _BLOCK_ROWS = 8192
 class Projections(NamedTuple):
     """`scores[k]` is `values @ directions[k] + offsets[k]`, but for each row's own influence."""
 
-    scores: NDArray[np.float64]
+    scores: NDArray[np.floating]
     directions: NDArray[np.float64]
     offsets: NDArray[np.float64]
 
@@ -62,7 +63,7 @@ def project(values: NDArray[np.float64], directions: NDArray[np.float64]) -> Pro
 def fisher(values: NDArray[np.float64], first: NDArray[np.bool_]) -> Projections:
     """The shrunken Fisher direction that scores the rows of `first` above the others."""
     if len(values) <= MOST_LEARNING_ROWS:
-        return pursue(values, whitening(values), first[None].astype(np.float64), n_steps=0)
+        return pursue(values, whitening(values), first[None].astype(np.float32), n_steps=0)
     matrix = whitening(values[:: -(-len(values) // MOST_LEARNING_ROWS)]).matrix
     difference = np.where(first, 1 / first.sum(), -1 / (~first).sum()) @ values
     return project(values, (matrix @ (difference @ matrix))[None])
@@ -77,7 +78,7 @@ def learn(
     targets = _rough_groups(values - whiten.mean, max(2, min(n_starts // 2, n // min_size)), rng)
     if n >= n_starts * min_size:  # k-means groups are then too large to be a rare one
         company = _outlier_company(values, whiten, min_size, rng)
-        rare = np.zeros((len(company), n))
+        rare = np.zeros((len(company), n), np.float32)
         np.put_along_axis(rare, company, 1.0, axis=1)
         targets = np.concatenate([targets, rare])
     return pursue(values, whiten, targets, min(_MOST_STEPS, n // (p * _ROWS_PER_COLUMN_PER_STEP)))
@@ -95,20 +96,28 @@ def toward_outliers(
 
 
 def pursue(
-    values: NDArray[np.float64], whiten: Whitening, targets: NDArray[np.float64], n_steps: int
+    values: NDArray[np.float64], whiten: Whitening, targets: NDArray[np.float32], n_steps: int
 ) -> Projections:
     """Regress each row of `targets` on the values, and relabel the rows by the fit, in turns."""
-    white = whiten(values)
-    leverage = np.minimum(np.einsum("ij,ij->i", white, white) + 1 / len(white), 1 - 1e-9)
-    kept = []
+    white = whiten(values).astype(np.float32)
+    leverage = np.minimum(np.einsum("ij,ij->i", white, white) + 1 / len(white), np.float32(0.9999))
+    shares = np.empty(len(targets), np.float32)
+    seen = np.empty((3 * len(targets), white.shape[1]), np.float32)
+    kept, n_seen = [], 0
     for step in range(n_steps + 1):
-        weights, shares = targets @ white, targets.mean(axis=1)
+        weights = targets @ white
         scores = weights @ white.T
-        _leave_one_out(scores, shares, leverage, targets)
+        _leave_one_out(scores, leverage, targets, shares)
         if step in (0, _EARLY_STEP, n_steps):
-            kept.append((scores, weights, shares))
+            is_new = np.zeros(len(weights), bool)
+            n_seen = _note_directions(weights, seen, n_seen, _ALIKE, is_new)
+            kept.append((scores[is_new], weights[is_new], shares[: len(weights)][is_new]))
         if step < n_steps:
             _relabel(scores, targets)
+        if 0 < step < n_steps:  # starts that have met go on as one
+            is_new = np.zeros(len(weights), bool)
+            _note_directions(weights, seen[n_seen:], 0, _ALIKE, is_new)
+            targets = targets[is_new]
     scores, weights, shares = map(np.concatenate, zip(*kept, strict=True))
     directions = weights @ whiten.matrix.T
     return Projections(scores, directions, shares - directions @ whiten.mean)
@@ -116,14 +125,14 @@ def pursue(
 
 def _rough_groups(
     centred: NDArray[np.float64], k: int, rng: np.random.Generator
-) -> NDArray[np.float64]:
+) -> NDArray[np.float32]:
     """Groups × rows, 0 or 1: a rough k-means, and the unions that Ward's method makes of it."""
     norms = np.einsum("ij,ij->i", centred, centred)
     seeds = np.empty(k, np.int64)
     _seed_far_apart(np.ascontiguousarray(centred.T), norms, rng.random(k), seeds)
     centres = centred[seeds]
     for _ in range(_LLOYD_STEPS):
-        groups = np.zeros((2 * k - 2, len(centred)))
+        groups = np.zeros((2 * k - 2, len(centred)), np.float32)
         _assign(centred @ centres.T, np.einsum("ij,ij->i", centres, centres), groups)
         sizes = groups[:k].sum(axis=1)
         centres = groups[:k] @ centred / np.maximum(sizes, 1)[:, None]
@@ -136,7 +145,7 @@ def _outlier_company(
     values: NDArray[np.float64], whiten: Whitening, size: int, rng: np.random.Generator
 ) -> NDArray[np.int64]:
     """For a few far-out rows in different directions, the `size` rows farthest out that way."""
-    blocks = map(whiten, np.array_split(values, len(values) // _BLOCK_ROWS + 1))
+    blocks = (whiten(values[i : i + _BLOCK_ROWS]) for i in range(0, len(values), _BLOCK_ROWS))
     distance = np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
     distance *= rng.uniform(0.8, 1.0, len(values))  # iterations should not all try the same rows
     company = np.empty((_N_OUTLIERS, size), np.int64)
@@ -202,19 +211,51 @@ def _subtract(x: NDArray[np.float64], factor: float, y: NDArray[np.float64]) -> 
 
 @kernel(allocates=False)
 def _leave_one_out(
-    fits: NDArray[np.float64],
-    shares: NDArray[np.float64],
-    leverage: NDArray[np.float64],
-    targets: NDArray[np.float64],
+    fits: NDArray[np.float32],
+    leverage: NDArray[np.float32],
+    targets: NDArray[np.float32],
+    shares: NDArray[np.float32],
 ) -> None:
+    """Add each target's mean, its share, to its fit, and take out each row's own influence."""
+    one = np.float32(1.0)
     for k in range(len(fits)):
-        fit, target, share = fits[k], targets[k], shares[k]
+        fit, target, total = fits[k], targets[k], 0.0
         for i in range(len(fit)):
-            fit[i] = (fit[i] + share - leverage[i] * target[i]) / (1.0 - leverage[i])
+            total += target[i]
+        share = shares[k] = np.float32(total / len(fit))
+        for i in range(len(fit)):
+            fit[i] = (fit[i] + share - leverage[i] * target[i]) / (one - leverage[i])
 
 
 @kernel(allocates=False)
-def _relabel(scores: NDArray[np.float64], targets: NDArray[np.float64]) -> None:
+def _note_directions(
+    weights: NDArray[np.float32], seen: NDArray[np.float32], n_seen: int, alike: float, is_new: NDArray[np.bool_]
+) -> int:
+    """Append to the unit vectors in `seen` those that are parallel to none. Returns their count."""
+    for k in range(len(weights)):
+        length = np.sqrt(_dot(weights[k], weights[k]))
+        is_new[k] = length > 0.0
+        for other in range(n_seen):
+            if abs(_dot(weights[k], seen[other])) > alike * length:
+                is_new[k] = False
+                break
+        if is_new[k]:
+            for j in range(weights.shape[1]):
+                seen[n_seen, j] = weights[k, j] / length
+            n_seen += 1
+    return n_seen
+
+
+@kernel(allocates=False, inline=True)
+def _dot(x: NDArray[np.float32], y: NDArray[np.float32]) -> float:
+    total = 0.0
+    for j in range(len(x)):
+        total += x[j] * y[j]
+    return total
+
+
+@kernel(allocates=False)
+def _relabel(scores: NDArray[np.float32], targets: NDArray[np.float32]) -> None:
     """One step toward two Gaussians of equal weight and variance, with a ramp for the logistic."""
     n = scores.shape[1]
     for k in range(len(scores)):
@@ -232,7 +273,8 @@ def _relabel(scores: NDArray[np.float64], targets: NDArray[np.float64]) -> None:
         if high > low:
             slope, middle = 0.25 * (high - low) / max(variance, 1e-12), 0.5 * (high + low)
             for i in range(n):
-                target[i] = min(1.0, max(0.0, 0.5 + slope * (score[i] - middle)))
+                ramp = 0.5 + slope * (score[i] - middle)
+                target[i] = 0.0 if ramp < 0.0 else 1.0 if ramp > 1.0 else ramp
 
 
 @kernel
@@ -264,7 +306,7 @@ def _seed_far_apart(
 
 @kernel(allocates=False)
 def _assign(
-    products: NDArray[np.float64], norms: NDArray[np.float64], groups: NDArray[np.float64]
+    products: NDArray[np.float64], norms: NDArray[np.float64], groups: NDArray[np.float32]
 ) -> None:
     for i in range(len(products)):
         best, nearest = np.inf, 0
@@ -276,7 +318,7 @@ def _assign(
 
 @kernel
 def _add_ward_unions(
-    centres: NDArray[np.float64], sizes: NDArray[np.float64], groups: NDArray[np.float64]
+    centres: NDArray[np.float64], sizes: NDArray[np.float64], groups: NDArray[np.float32]
 ) -> None:
     k = len(centres)
     row_of = np.empty(k, np.int64)

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from .directions import fisher
 from .gates import Cut, Group
-from .split import SHALLOW
-from .valley import N_WINDOWS, dip_rejects, valleys
+from .valley import dip_rejects, shallowest, valleys
 from .workspace import Workspace, widen
 
 _N_NEIGHBOURS = 2
-_LEVEL = 1 / N_WINDOWS  # of alpha
+_LEVEL = 0.75  # of alpha
 _FIRST_LEVEL = 1 / 50  # of alpha
 
 
@@ -79,7 +78,7 @@ def _pair_cut(
     ordered = np.sort(projection.scores)
     # A valley that sets a few rows apart says nothing of this pair.
     min_size = max(3, space.settings.min_size // 2, min(map(len, sides)) // 4)
-    for _, valley in valleys(ordered, min_size, SHALLOW, shoulders=True):
+    for _, valley in valleys(ordered, min_size, shallowest(len(first)), shoulders=True):
         if dip_rejects(ordered[0], valley, _LEVEL * space.settings.alpha):
             sure = dip_rejects(ordered[0], valley, _FIRST_LEVEL * space.settings.alpha)
             return widen(space.cut(projection, 0, valley), columns), sure

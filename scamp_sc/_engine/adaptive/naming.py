@@ -12,10 +12,13 @@ from ..result import Labels
 from .workspace import Sighting
 
 _MOST_ROWS = 2000  # of each cluster
-_N_QUANTILES = 101
+_N_QUANTILES = 101  # percentiles
 _MOST = 2 / 3  # of a cluster's rows, on one side of a boundary
 _CLEAR = 0.5  # the Kolmogorov-Smirnov distance at which a marker tells two clusters apart
 _CLEAR_FOR_MORE_LEVELS = 0.8
+_MAJOR = 0.5  # of the weight of a column's main valley
+_SIZEABLE = 0.02  # of all rows
+_FAR = 5.0  # standard deviations between two clusters' medians
 
 Boundaries = dict[int, list[float]]
 
@@ -26,7 +29,11 @@ class Names(NamedTuple):
 
 
 def pool_boundaries(sightings: list[list[Sighting]]) -> Boundaries:
-    """The valleys that most iterations saw, each at the weighted median of its sightings."""
+    """The valleys that most iterations saw, each at the weighted median of its sightings.
+
+    A column's main valley comes first. Others count only if they are nearly as weighty: one that
+    sets a little debris apart would turn every "lowest" of that column into "medium".
+    """
     iteration = np.repeat(np.arange(len(sightings)), [len(seen) for seen in sightings])
     table = np.array([sighting for seen in sightings for sighting in seen])
     column, place, left, right, _, weight = table.reshape(-1, len(Sighting._fields)).T
@@ -39,7 +46,8 @@ def pool_boundaries(sightings: list[list[Sighting]]) -> Boundaries:
         within = same_column & (left[lead] < place) & (place < right[lead])
         same = np.union1d(np.flatnonzero(around & within), [lead])
         unexplained[around | within] = unexplained[lead] = False
-        if 2 * len(set(iteration[same])) > len(sightings):
+        is_major = weight[lead] >= _MAJOR * weight[column == column[lead]].max()
+        if is_major and 2 * len(set(iteration[same])) > len(sightings):
             same = same[place[same].argsort(kind="stable")]
             total = weight[same].cumsum()
             median = place[same[total.searchsorted(total[-1] / 2)]]
@@ -68,10 +76,12 @@ class Namer:
     def __init__(
         self,
         summaries: NDArray[np.float64],
+        sizes: NDArray[np.float64],
         pooled: Boundaries,
         given: Mapping[int, NDArray[np.float64]],
     ) -> None:
         self._summaries = summaries
+        self._shares = sizes / sizes.sum()
         self._medians = summaries[:, :, _N_QUANTILES // 2]
         self._fixed = np.isin(np.arange(summaries.shape[1]), list(given))
         self._boundaries: Boundaries = {}
@@ -115,7 +125,7 @@ class Namer:
             differs = level[:b] != level[b]
             for a in np.flatnonzero(~(differs & named[:b] & named[b]).any(axis=1)):
                 surest = np.where(differs[a], np.minimum(share[a], share[b]), -1.0).argmax()
-                named[[a, b], surest] = True
+                named[a, surest] = named[b, surest] = True
         return Names(Labels(level * named, n_levels * named), boundaries)
 
     def _sides(self, column: int, cut: float) -> NDArray[np.int64]:
@@ -141,12 +151,19 @@ class Namer:
         best = lead.argmax(axis=1)[:, None]
         return np.take_along_axis(lead, best, 1)[:, 0], np.take_along_axis(cuts, best, 1)[:, 0]
 
+    def _are_far(self, a: int, b: int, column: int) -> bool:
+        low, median, high = self._summaries[[a, b], column][:, [16, 50, 84]].T
+        return bool(abs(median[0] - median[1]) > _FAR * (high - low).mean() / 2)
+
     def _best_boundary(self, a: int, b: int, clearly: bool) -> tuple[int, float] | None:
         distance, cuts = self._distances(a, b)
         distance[self._fixed] = 0.0
-        # A column's first boundary reads better than another level.
-        has_levels = np.isin(np.arange(len(cuts)), list(self._boundaries))
-        merit = distance / np.where(has_levels, _CLEAR_FOR_MORE_LEVELS, _CLEAR)
+        # Another level renames every cluster, so a column's first boundary is preferred.
+        merit = distance / _CLEAR
+        for column in self._boundaries:
+            merit[column] = distance[column] / _CLEAR_FOR_MORE_LEVELS
+            if clearly and self._shares[b] < _SIZEABLE and not self._are_far(a, b, column):
+                merit[column] = 0.0
         column = int(merit.argmax())
         if merit[column] < 1.0 if clearly else merit[column] == 0.0:
             return None

@@ -74,7 +74,8 @@ def _name(
 ) -> Names:
     """Name the clusters, after joining those that no name could tell apart."""
     while True:
-        namer = Namer(summarise(X, consensus.cluster[tally.atom]), pooled, settings.boundaries)
+        summaries = summarise(X, consensus.cluster[tally.atom])
+        namer = Namer(summaries, consensus.sizes, pooled, settings.boundaries)
         into = namer.part_all(clearly=settings.method == "pooled")
         if into.max() == len(into) - 1:
             return namer.names()

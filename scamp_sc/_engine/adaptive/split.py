@@ -10,17 +10,15 @@ from numpy.typing import NDArray
 
 from .directions import MOST_LEARNING_ROWS, Projections, learn, project, toward_outliers, whitening
 from .gates import Cut, Group
-from .valley import DEEP, dip_rejects, valleys
+from .valley import DEEP, dip_rejects, shallowest, valleys
 from .workspace import Sighting, Workspace, widen
 
 N_STARTS = 24
 """How many rough groups of its rows each node learns directions from, unless told otherwise."""
 
-SHALLOW = 0.1
-"""The least depth of any cut."""
-
 _LEVEL = 0.2  # of alpha
 _N_TESTED = 3
+_CLEAN = 2.0  # a column with a valley this deep needs no learned rival
 _N_RETRIED = 6
 _BLOCK = 8  # projections of a large group that are held at once
 _NAMING_DEPTH = 0.5
@@ -69,23 +67,24 @@ def _grow(
 def _best_cut(space: Workspace, values: NDArray[np.float64], deep_only: bool) -> Cut | None:
     settings, rng, n = space.settings, space.rng, len(values)
     n_starts = settings.n_candidates or N_STARTS
-    least = DEEP if deep_only else SHALLOW
+    least = DEEP if deep_only else shallowest(n)
+    if deep_only:  # what this pass misses, the next one finds
+        n_starts //= 3
     if n <= MOST_LEARNING_ROWS:
+        axis = _deepest(*_axis_cuts(space, values, 1.0, deep_only))
+        if axis is not None and axis.depth > _CLEAN:
+            return axis
         learned = learn(values, n_starts, settings.min_size, rng)
-        return _deepest(
-            *_axis_cuts(space, values, 1.0, deep_only),
-            _learned_cut(space, learned, settings.min_size, least, deep_only),
-        )
+        return _deepest(axis, _learned_cut(space, learned, settings.min_size, least, deep_only))
 
     # Most large groups show a deep valley in a sample. Only the others are searched in full.
     sample = values[rng.choice(n, MOST_LEARNING_ROWS, replace=False)]
     share = len(sample) / n
     min_size = scaled_min_size(settings.min_size, share)
-    learned = learn(sample, n_starts, min_size, rng)
-    cut = _deepest(
-        *_axis_cuts(space, sample, share, deep_only),
-        _learned_cut(space, learned, max(min_size, len(sample) // 100), DEEP, deep_only),
-    )
+    cut = _deepest(*_axis_cuts(space, sample, share, deep_only))
+    if cut is None or cut.depth <= _CLEAN:
+        learned = learn(sample, n_starts, min_size, rng)
+        cut = _deepest(cut, _learned_cut(space, learned, max(min_size, len(sample) // 100), DEEP, deep_only))
     if cut is not None:
         return cut._replace(above=values @ cut.direction > cut.threshold)
     promising = valleys(np.sort(learned.scores), min_size, -np.inf, shoulders=not deep_only)

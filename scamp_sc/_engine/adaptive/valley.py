@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,12 +16,11 @@ from ...stats._null import critical_width
 DEEP = float(np.log(3.0))
 """The depth of a valley whose density is surely under a third of the lower peak's."""
 
-N_WINDOWS = 3
-"""How many dip tests one valley gets."""
-
-_CAUTION = 1.5  # standard errors by which peaks are lowered and valleys raised
+_CAUTION = 3.0  # standard errors by which peaks are lowered and valleys raised
 _GRID_RESOLUTION = 16  # a grid step is this fraction of the distance to the nearer end
 _N_SPANS = 6  # densities are taken over 1, 2, 4, ... grid steps
+_SHALLOW = 0.15
+_SLACK = 8.0
 _SHALLOW_SHARE = 0.02  # so that more rows do not mean more clusters
 
 
@@ -44,7 +42,7 @@ class Valley(NamedTuple):
 
 
 def valleys(
-    ordered: NDArray[np.float64], min_size: int, min_depth: float, *, shoulders: bool
+    ordered: NDArray[np.floating], min_size: int, min_depth: float, *, shoulders: bool
 ) -> Iterator[tuple[int, Valley]]:
     """The deepest valley of each ascending row that has one, with the row's index, deepest first.
 
@@ -53,24 +51,30 @@ def valleys(
     a mode. That makes the null hypothesis less lenient than the uniform.
     """
     found = np.empty((len(ordered), len(Valley._fields)))
-    _scan(ordered, _rank_grid(ordered.shape[1]), min_size, shoulders, found)
+    grid = _rank_grid(ordered.shape[1])
+    _scan(ordered.take(grid, axis=1).astype(np.float64), grid, min_size, shoulders, found)
     for index in np.argsort(-found[:, 0], kind="stable").tolist():
         if found[index, 0] <= min_depth:
             return
         yield index, Valley(*found[index].tolist())
 
 
-def dip_rejects(ordered: NDArray[np.float64], valley: Valley, level: float) -> bool:
+def shallowest(n: int) -> float:
+    """The least depth of a cut through `n` rows. The dip test alone guards a small group."""
+    return _SHALLOW - _SLACK / np.sqrt(n)
+
+
+def dip_rejects(ordered: NDArray[np.floating], valley: Valley, level: float) -> bool:
     """Whether the dip test rejects one mode, on all the values or on a window around the valley.
 
     A small group is too light to move the dip of the whole. So the larger side is also trimmed to
     three times, and to once, the smaller side's size, as in ISO-SPLIT.
     """
     n = len(ordered)
-    cut = int(ordered.searchsorted(valley.middle))
+    values = ordered.astype(np.float64)
+    cut = int(values.searchsorted(valley.middle))
     smaller = min(cut, n - cut)
-    values = np.empty(n)
-    _compress(ordered, valley.mode, valley.left_scale, valley.right_scale, values)
+    _compress(values, valley.mode, valley.left_scale, valley.right_scale, values)
     work = np.empty((HULL_ROWS, n), np.int64)
     for start, end in {(max(cut - r, 0), min(cut + r, n)) for r in (smaller, 3 * smaller, n)}:
         critical = critical_width(level, end - start, 1)
@@ -79,18 +83,26 @@ def dip_rejects(ordered: NDArray[np.float64], valley: Valley, level: float) -> b
     return False
 
 
-@functools.lru_cache(maxsize=4096)
+def _tail_ranks() -> NDArray[np.int64]:
+    ranks = [0]
+    while ranks[-1] < 1 << 40:
+        ranks.append(ranks[-1] + max(1, ranks[-1] // _GRID_RESOLUTION))
+    return np.array(ranks)
+
+
+_TAIL_RANKS = _tail_ranks()
+
+
 def _rank_grid(n: int) -> NDArray[np.int64]:
     """Ranks that are dense in the tails, where a small population sits, and sparse between."""
-    half, ranks = (n - 1) // 2, [0]
-    while ranks[-1] < half:
-        ranks.append(min(ranks[-1] + max(1, ranks[-1] // _GRID_RESOLUTION), half))
-    return np.union1d(ranks, n - 1 - np.array(ranks))
+    half = (n - 1) // 2
+    lower = _TAIL_RANKS[: _TAIL_RANKS.searchsorted(half)]
+    return np.concatenate([lower, [half], n - 1 - lower[::-1]])
 
 
 @kernel
 def _scan(
-    ordered: NDArray[np.float64],
+    at_grid: NDArray[np.float64],
     grid: NDArray[np.int64],
     min_size: int,
     shoulders: bool,
@@ -100,13 +112,14 @@ def _scan(
     margin = np.empty((_N_SPANS, size))  # the factor between a density and its bounds
     for span in range(_N_SPANS):
         for i in range(size - (1 << span)):
-            margin[span, i] = np.exp(_CAUTION / np.sqrt(grid[i + (1 << span)] - grid[i]))
+            root = 1.0 + 0.5 * _CAUTION / np.sqrt(grid[i + (1 << span)] - grid[i])
+            margin[span, i] = root * root
     density = np.empty((_N_SPANS, size))
     peaks = np.empty((4, size))
     x = np.empty(size)
-    for row in range(len(ordered)):
+    for row in range(len(at_grid)):
         for i in range(size):
-            x[i] = ordered[row, grid[i]]
+            x[i] = at_grid[row, i]
         _densities(x, grid, density)
         mode, left, right = 0.0, np.inf, np.inf
         if shoulders:
@@ -116,10 +129,10 @@ def _scan(
         _highest_so_far(grid, density, margin, max(3, min_size // 2), peaks)
         depth, first, last = _deepest(grid, density, margin, peaks, min_size)
         found[row, 0] = depth
-        found[row, 1] = ordered[row, grid[first]]
-        found[row, 2] = ordered[row, grid[last]]
-        found[row, 3] = ordered[row, int(peaks[1, first])]
-        found[row, 4] = ordered[row, int(peaks[3, last])]
+        found[row, 1] = at_grid[row, first]
+        found[row, 2] = at_grid[row, last]
+        found[row, 3] = at_grid[row, int(peaks[1, first])]
+        found[row, 4] = at_grid[row, int(peaks[3, last])]
         found[row, 5] = mode
         found[row, 6] = left
         found[row, 7] = right
@@ -182,7 +195,7 @@ def _highest_so_far(
     least_rows: int,
     peaks: NDArray[np.float64],
 ) -> None:
-    """For each grid point, the height and rank of the highest peak before it, and after it."""
+    """For each grid point, the height and place of the highest peak before it, and after it."""
     size = len(grid)
     for i in range(size):
         peaks[0, i] = peaks[1, i] = peaks[2, i] = peaks[3, i] = 0.0
@@ -190,11 +203,11 @@ def _highest_so_far(
         step = 1 << span
         for i in range(size - step):
             if grid[i + step] - grid[i] >= least_rows:
-                height, rank = density[span, i] / margin[span, i], 0.5 * (grid[i] + grid[i + step])
+                height, place = density[span, i] / margin[span, i], i + 0.5 * step
                 if height > peaks[0, i + step]:
-                    peaks[0, i + step], peaks[1, i + step] = height, rank
+                    peaks[0, i + step], peaks[1, i + step] = height, place
                 if height > peaks[2, i]:
-                    peaks[2, i], peaks[3, i] = height, rank
+                    peaks[2, i], peaks[3, i] = height, place
     for i in range(1, size):
         if peaks[0, i - 1] > peaks[0, i]:
             peaks[0, i], peaks[1, i] = peaks[0, i - 1], peaks[1, i - 1]
