@@ -14,7 +14,7 @@ from .._names import suggest
 
 METHODS = ("auto", "paper", "adaptive")
 
-PAPER_ONLY: tuple[str, ...] = ()
+PAPER_ONLY = ("exhaustive", "repeat_splits", "max_antimodes", "quantiles", "preference")
 """The fields of `Settings` that no method but "paper" reads. Giving one to another is an error."""
 
 Seed = (

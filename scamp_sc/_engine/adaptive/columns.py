@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .directions import Projections
 from .valley import DEEP, valleys
+
+F = TypeVar("F", bound=np.floating)
 
 _PILE_SHARE = 0.01
 _PILE_ROWS = 5
 _PILE_OVER_NEIGHBOUR = 3  # on a lattice of counts, a heavy end is only the largest count
 _SCALE_RATIO = 3.0
-Q=[.5,.9]
 _REACH = 100.0  # in standard deviations
 
 
@@ -36,6 +38,34 @@ class Column(NamedTuple):
     above: NDArray[np.float64]
 
 
+class Rows(NamedTuple):
+    """Rows × columns in working units.
+
+    A pile makes no mode once it is spread over the population next to it. But to spread all piles
+    would blur populations that differ by their zeros in many columns. So `smear` holds that noise
+    apart, and a projection gets it for the one column that it leans on most.
+    """
+
+    values: NDArray[np.float64]
+    smear: NDArray[np.float32] | None
+
+    def take(self, rows: NDArray[np.int64], columns: NDArray[np.bool_] | None = None) -> Rows:
+        def part(matrix: NDArray[F]) -> NDArray[F]:
+            matrix = matrix.take(rows, axis=0)
+            return matrix if columns is None or columns.all() else matrix.compress(columns, axis=1)
+
+        return Rows(part(self.values), None if self.smear is None else part(self.smear))
+
+    def smeared(self, projections: Projections) -> Projections:
+        """Add to each projection, in place, the smear that moves it the most."""
+        if self.smear is not None:
+            sizes = np.sqrt(np.einsum("ij,ij->j", self.smear, self.smear))
+            for scores, direction in zip(projections.scores, projections.directions, strict=True):
+                column = np.abs(direction * sizes).argmax()
+                scores += float(direction[column]) * self.smear[:, column]
+        return projections
+
+
 class Columns(NamedTuple):
     """The way from the input's units to working units."""
 
@@ -52,13 +82,29 @@ class Columns(NamedTuple):
             if c.floor or c.ceiling
         }
 
-    def noisy(
-        self, values: NDArray[np.floating], rng: np.random.Generator, *, break_ties: bool
-    ) -> NDArray[np.float64]:
-        """A copy of rows × columns in working units, with piles and, if asked, ties spread out."""
+    def noisy(self, values: NDArray[np.floating], rng: np.random.Generator) -> Rows:
+        """Rows × columns in working units, with ties broken and the piles' smear drawn."""
         out = values.astype(np.float64)
-        for x, column in zip(out.T, self.each, strict=True):
-            _spread(x, column, rng, break_ties)
+        smear = np.zeros(out.shape if self.limits else (0, 0), np.float32)
+        for index, (x, column) in enumerate(zip(out.T, self.each, strict=True)):
+            piled = _piled(x, column)
+            _break_ties(x, column, rng)
+            for (edge, near, far), rows in piled:
+                # A density that never rises away from the edge adds no mode to its population.
+                end = near + (far - near) * rng.random(len(rows))
+                shift = (end - edge) * rng.random(len(rows))
+                x[rows] = edge
+                smear[rows, index] = np.clip(shift / self.scale[index], -_REACH, _REACH)
+        return Rows(self._to_working_units(out), smear if smear.size else None)
+
+    def plain(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
+        """Rows × columns in working units, without noise."""
+        out = values.astype(np.float64)
+        for column, limits in self.limits.items():
+            np.clip(out[:, column], *limits, out=out[:, column])
+        return self._to_working_units(out)
+
+    def _to_working_units(self, out: NDArray[np.float64]) -> NDArray[np.float64]:
         out -= self.centre
         with np.errstate(over="ignore"):
             out /= self.scale
@@ -112,7 +158,7 @@ def _describe(
     column = Column(None, None, *_ties(free))
     if floor == -np.inf and ceiling == np.inf:
         return column
-    _spread(free, column, rng, break_ties=True)
+    _break_ties(free, column, rng)
     free.sort()
     return column._replace(
         floor=_pile(free, floor, 1.0) if floor > -np.inf else None,
@@ -145,7 +191,7 @@ def _pile(inward: NDArray[np.float64], edge: float, sign: float) -> Pile:
         if found is None:
             break
         inward = inward[inward < found[1].middle]
-    near, far = sign * np.quantile(inward, Q)
+    near, far = sign * np.quantile(inward, [0.5, 0.9])
     return Pile(edge, float(near), float(far))
 
 
@@ -170,22 +216,16 @@ def _ties(
     return values[tied], below[tied], above[tied]
 
 
-def _spread(
-    x: NDArray[np.float64], column: Column, rng: np.random.Generator, break_ties: bool
-) -> None:
-    piled = []
-    if column.floor:
-        piled.append((column.floor, np.flatnonzero(x <= column.floor.edge)))
-    if column.ceiling:
-        piled.append((column.ceiling, np.flatnonzero(x >= column.ceiling.edge)))
-    if break_ties and len(column.tied):
+def _piled(x: NDArray[np.float64], column: Column) -> list[tuple[Pile, NDArray[np.int64]]]:
+    ends = (column.floor, np.less_equal), (column.ceiling, np.greater_equal)
+    return [(pile, np.flatnonzero(is_past(x, pile.edge))) for pile, is_past in ends if pile]
+
+
+def _break_ties(x: NDArray[np.float64], column: Column, rng: np.random.Generator) -> None:
+    """Triangular noise joins the counts by straight lines. Uniform noise would leave steps."""
+    if len(column.tied):
         nearest = column.tied[:-1].searchsorted(x)
         rows = np.flatnonzero(column.tied[nearest] == x)
         below, above = column.below[nearest[rows]], column.above[nearest[rows]]
-        # Triangular noise joins the counts by straight lines. Uniform noise would leave steps.
         side = np.where(rng.random(len(rows)) * (below + above) < below, -below, above)
         x[rows] += side * (1.0 - np.sqrt(rng.random(len(rows))))
-    for (edge, near, far), rows in piled:
-        # A density that never rises away from the edge adds no mode to the population there.
-        end = near + (far - near) * rng.random(len(rows))
-        x[rows] = edge + (end - edge) * rng.random(len(rows))

@@ -229,7 +229,11 @@ def _leave_one_out(
 
 @kernel(allocates=False)
 def _note_directions(
-    weights: NDArray[np.float32], seen: NDArray[np.float32], n_seen: int, alike: float, is_new: NDArray[np.bool_]
+    weights: NDArray[np.float32],
+    seen: NDArray[np.float32],
+    n_seen: int,
+    alike: float,
+    is_new: NDArray[np.bool_],
 ) -> int:
     """Append to the unit vectors in `seen` those that are parallel to none. Returns their count."""
     for k in range(len(weights)):

@@ -39,7 +39,7 @@ def iterate(problem: Problem, number: int, stop: StopFlag) -> Partition:
     rng = np.random.default_rng([settings.seed, number])
     rows = sample_rows(len(X), searchable, rng)
     settings = replace(settings, min_size=scaled_min_size(settings.min_size, len(rows) / len(X)))
-    space = Workspace(columns.noisy(X[rows], rng, break_ties=True), settings, rng, stop)
+    space = Workspace(columns.noisy(X[rows], rng), settings, rng, stop)
     with one_blas_thread():
         groups = merge(space, split(space))
     cluster = np.zeros(len(X), np.min_scalar_type(len(groups)))
@@ -48,7 +48,7 @@ def iterate(problem: Problem, number: int, stop: StopFlag) -> Partition:
         for start in range(0, len(X), step):
             if stop[0]:
                 break
-            block = columns.noisy(X[start : start + step], rng, break_ties=False)
+            block = columns.plain(X[start : start + step])
             cluster[start : start + step] = space.gates.follow(block, groups)
     for index, group in enumerate(groups):
         cluster[rows[group.rows]] = index

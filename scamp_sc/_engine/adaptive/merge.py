@@ -48,11 +48,11 @@ def merge(space: Workspace, leaves: list[Group]) -> list[Group]:
     if any(sure and a in groups and b in groups for (a, b), sure in apart.items()):
         return list(groups.values())
     exits = tuple(way for group in groups.values() for way in group.exits)
-    return [Group(np.arange(len(space.values)), exits)]
+    return [Group(np.arange(len(space.sample.values)), exits)]
 
 
 def _centre(space: Workspace, group: Group) -> NDArray[np.float64]:
-    return space.values[group.rows[:: len(group.rows) // 1024 + 1]].mean(axis=0)
+    return space.sample.values[group.rows[:: len(group.rows) // 1024 + 1]].mean(axis=0)
 
 
 def _neighbours(centres: dict[int, NDArray[np.float64]]) -> list[tuple[int, int]]:
@@ -74,7 +74,8 @@ def _pair_cut(
     columns = space.expressed(sides[0], background) | space.expressed(sides[1], background)
     if not columns.any():
         columns = ~columns
-    projection = fisher(space.take(both.rows, columns), first)
+    rows = space.sample.take(both.rows, columns)
+    projection = rows.smeared(fisher(rows.values, first))
     ordered = np.sort(projection.scores)
     # A valley that sets a few rows apart says nothing of this pair.
     min_size = max(3, space.settings.min_size // 2, min(map(len, sides)) // 4)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from .columns import Rows
 from .directions import MOST_LEARNING_ROWS, Projections, learn, project, toward_outliers, whitening
 from .gates import Cut, Group
 from .valley import DEEP, dip_rejects, shallowest, valleys
@@ -19,7 +20,7 @@ N_STARTS = 24
 _LEVEL = 0.2  # of alpha
 _N_TESTED = 3
 _CLEAN = 2.0  # a column with a valley this deep needs no learned rival
-_N_RETRIED = 6
+_N_RETRIED = 8
 _BLOCK = 8  # projections of a large group that are held at once
 _NAMING_DEPTH = 0.5
 _FEWEST_ROWS = 8
@@ -31,7 +32,7 @@ def split(space: Workspace) -> list[Group]:
     On markers, the deep cuts come first and show where each marker's negative range ends. Modes
     within that range come from the instrument and the transform, so later cuts ignore it.
     """
-    leaves = [(Group(np.arange(len(space.values)), (0,)), 0)]
+    leaves = [(Group(np.arange(len(space.sample.values)), (0,)), 0)]
     if space.settings.method == "pooled":
         leaves = _grow(space, leaves, None)
     return [group for group, _ in _grow(space, leaves, space.background())]
@@ -48,13 +49,13 @@ def _grow(
     settings, leaves = space.settings, []
     while pending and not space.stop[0]:
         group, depth = pending.pop()
-        columns = np.ones(space.values.shape[1], bool)
+        columns = np.ones(space.sample.values.shape[1], bool)
         if background is not None:
             columns = space.expressed(group.rows, background)
         cut = None
         large_enough = len(group.rows) >= 2 * max(settings.min_size, 3)
         if large_enough and depth != settings.max_depth and columns.any():
-            cut = _best_cut(space, space.take(group.rows, columns), background is None)
+            cut = _best_cut(space, space.sample.take(group.rows, columns), background is None)
         if cut is None or cut.above.all() or not cut.above.any():
             leaves.append((group, depth))
         else:
@@ -64,35 +65,34 @@ def _grow(
     return leaves + pending
 
 
-def _best_cut(space: Workspace, values: NDArray[np.float64], deep_only: bool) -> Cut | None:
-    settings, rng, n = space.settings, space.rng, len(values)
-    n_starts = settings.n_candidates or N_STARTS
+def _best_cut(space: Workspace, rows: Rows, deep_only: bool) -> Cut | None:
+    settings, rng, n = space.settings, space.rng, len(rows.values)
     least = DEEP if deep_only else shallowest(n)
-    if deep_only:  # what this pass misses, the next one finds
-        n_starts //= 3
-    if n <= MOST_LEARNING_ROWS:
-        axis = _deepest(*_axis_cuts(space, values, 1.0, deep_only))
-        if axis is not None and axis.depth > _CLEAN:
-            return axis
-        learned = learn(values, n_starts, settings.min_size, rng)
-        return _deepest(axis, _learned_cut(space, learned, settings.min_size, least, deep_only))
-
-    # Most large groups show a deep valley in a sample. Only the others are searched in full.
-    sample = values[rng.choice(n, MOST_LEARNING_ROWS, replace=False)]
-    share = len(sample) / n
+    is_large = n > MOST_LEARNING_ROWS
+    some = rows.take(rng.choice(n, MOST_LEARNING_ROWS, replace=False)) if is_large else rows
+    share = len(some.values) / n
     min_size = scaled_min_size(settings.min_size, share)
-    cut = _deepest(*_axis_cuts(space, sample, share, deep_only))
+
+    cut = _deepest(*_axis_cuts(space, some, share, deep_only))
     if cut is None or cut.depth <= _CLEAN:
-        learned = learn(sample, n_starts, min_size, rng)
-        cut = _deepest(cut, _learned_cut(space, learned, max(min_size, len(sample) // 100), DEEP, deep_only))
+        n_starts = settings.n_candidates or N_STARTS
+        if deep_only:  # what this pass misses, the next one finds
+            n_starts //= 3
+        learned = some.smeared(learn(some.values, n_starts, min_size, rng))
+        if not is_large:
+            return _deepest(cut, _learned_cut(space, learned, min_size, least, deep_only))
+        sizeable = max(min_size, MOST_LEARNING_ROWS // 100)
+        cut = _deepest(cut, _learned_cut(space, learned, sizeable, DEEP, deep_only))
     if cut is not None:
-        return cut._replace(above=values @ cut.direction > cut.threshold)
+        return cut._replace(above=rows.values @ cut.direction > cut.threshold) if is_large else cut
+
+    # A large group whose sample shows no deep valley is searched in full.
     promising = valleys(np.sort(learned.scores), min_size, -np.inf, shoulders=not deep_only)
     retried = learned.directions[[index for index, _ in itertools.islice(promising, _N_RETRIED)]]
-    rare = toward_outliers(values, whitening(sample), settings.min_size, rng)
-    projections = project(values, np.concatenate([retried, rare]))
+    rare = toward_outliers(rows.values, whitening(some.values), settings.min_size, rng)
+    projections = rows.smeared(project(rows.values, np.concatenate([retried, rare])))
     return _deepest(
-        *_axis_cuts(space, values, 1.0, deep_only),
+        *_axis_cuts(space, rows, 1.0, deep_only),
         _learned_cut(space, projections, settings.min_size, least, deep_only),
     )
 
@@ -112,20 +112,20 @@ def _learned_cut(
     return None
 
 
-def _axis_cuts(
-    space: Workspace, values: NDArray[np.float64], share: float, deep_only: bool
-) -> Iterator[Cut]:
+def _axis_cuts(space: Workspace, rows: Rows, share: float, deep_only: bool) -> Iterator[Cut]:
     """Cuts in the deep valleys of single columns. The first pass also notes them for the labels.
 
     A shallow valley in one column is often that column's artefact. If it is real, other columns
     bear it out, and a learned direction finds it.
     """
-    n, p = values.shape
+    n, p = rows.values.shape
     min_size = scaled_min_size(space.settings.min_size, share)
     block = p if n <= MOST_LEARNING_ROWS else _BLOCK
     least = _NAMING_DEPTH if deep_only else DEEP
     for first in range(0, p, block):
-        scores = np.ascontiguousarray(values[:, first : first + block].T)
+        scores = rows.values[:, first : first + block].T.copy()
+        if rows.smear is not None:
+            scores += rows.smear[:, first : first + block].T
         axes = Projections(scores, np.eye(len(scores), p, first), np.zeros(len(scores)))
         ordered = np.sort(scores)
         for index, valley in valleys(ordered, min_size, least, shoulders=not deep_only):
@@ -136,6 +136,6 @@ def _axis_cuts(
             if not deep_only:
                 break
             below = int(ordered[index].searchsorted(valley.middle))
-            weight = valley.depth * min(below, n - below) / share / len(space.values)
+            weight = valley.depth * min(below, n - below) / share / len(space.sample.values)
             places = valley.middle, valley.left_peak, valley.right_peak
             space.sightings.append(Sighting(first + index, *places, valley.depth, weight))

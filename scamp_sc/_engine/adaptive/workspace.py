@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..pool import StopFlag
 from ..settings import Settings
+from .columns import Rows
 from .directions import Projections
 from .gates import Cut, Gates
 from .valley import DEEP, Valley
@@ -31,7 +32,7 @@ class Sighting(NamedTuple):
 
 @dataclass
 class Workspace:
-    values: NDArray[np.float64]  # the iteration's noisy sample, in working units
+    sample: Rows
     settings: Settings  # with min_size in proportion to the sample
     rng: np.random.Generator
     stop: StopFlag
@@ -51,7 +52,7 @@ class Workspace:
 
     def background(self) -> NDArray[np.float64]:
         """For each marker, its main deep valley so far: what lies below is negative for it."""
-        bounds = np.full(self.values.shape[1], -np.inf)
+        bounds = np.full(self.sample.values.shape[1], -np.inf)
         for sighting in sorted(self.sightings, key=lambda sighting: sighting.weight):
             if sighting.depth > DEEP:
                 bounds[sighting.column] = sighting.place
@@ -61,12 +62,8 @@ class Workspace:
         self, rows: NDArray[np.int64], background: NDArray[np.float64]
     ) -> NDArray[np.bool_]:
         """The columns in which these rows are not merely negative."""
-        some = self.values[rows[:: len(rows) // _BACKGROUND_ROWS + 1]]
+        some = self.sample.values[rows[:: len(rows) // _BACKGROUND_ROWS + 1]]
         return (some < background).mean(axis=0) < _BACKGROUND_SHARE
-
-    def take(self, rows: NDArray[np.int64], columns: NDArray[np.bool_]) -> NDArray[np.float64]:
-        values = self.values.take(rows, axis=0)
-        return values if columns.all() else values.compress(columns, axis=1)
 
 
 def widen(cut: Cut, columns: NDArray[np.bool_]) -> Cut:
