@@ -16,6 +16,7 @@ F = TypeVar("F", bound=np.floating)
 _PILE_SHARE = 0.01
 _PILE_ROWS = 5
 _PILE_OVER_NEIGHBOUR = 3  # on a lattice of counts, a heavy end is only the largest count
+_CHANCE_TIES = 0.005  # floats collide this often with no lattice behind it
 _SCALE_RATIO = 3.0
 _REACH = 100.0  # in standard deviations
 
@@ -60,9 +61,9 @@ class Rows(NamedTuple):
         """Add to each projection, in place, the smear that moves it the most."""
         if self.smear is not None:
             sizes = np.sqrt(np.einsum("ij,ij->j", self.smear, self.smear))
-            for scores, direction in zip(projections.scores, projections.directions, strict=True):
-                column = np.abs(direction * sizes).argmax()
-                scores += float(direction[column]) * self.smear[:, column]
+            leading = np.abs(projections.directions * sizes).argmax(axis=1)
+            weights = projections.directions[np.arange(len(leading)), leading].astype(np.float32)
+            projections.scores[:] += weights[:, None] * self.smear.T[leading]
         return projections
 
 
@@ -204,7 +205,7 @@ def _ties(
     rest, they are the next coarse values.
     """
     values, first, counts = np.unique(ordered, return_index=True, return_counts=True)
-    if len(values) < 2:
+    if len(values) < 2 or len(values) > (1 - _CHANCE_TIES) * len(ordered):
         return np.empty(0), np.empty(0), np.empty(0)
     passed = np.where(_is_heavy(counts), 4 * counts, (counts + 1) // 2)
     below = values - ordered[np.maximum(first - passed, 0)]

@@ -31,7 +31,7 @@ _BLOCK_ROWS = 8192
 class Projections(NamedTuple):
     """`scores[k]` is `values @ directions[k] + offsets[k]`, but for each row's own influence."""
 
-    scores: NDArray[np.floating]
+    scores: NDArray[np.float32]
     directions: NDArray[np.float64]
     offsets: NDArray[np.float64]
 
@@ -57,7 +57,20 @@ def whitening(values: NDArray[np.float64]) -> Whitening:
 
 def project(values: NDArray[np.float64], directions: NDArray[np.float64]) -> Projections:
     """Project on directions that these rows had no great part in choosing."""
-    return Projections(directions @ values.T, directions, np.zeros(len(directions)))
+    return _narrowed(directions @ values.T, directions)
+
+
+def axes(values: NDArray[np.float64], first: int, count: int) -> Projections:
+    """Project on `count` columns, starting at `first`."""
+    scores = values[:, first : first + count].T
+    return _narrowed(scores, np.eye(len(scores), values.shape[1], first))
+
+
+def _narrowed(scores: NDArray[np.float64], directions: NDArray[np.float64]) -> Projections:
+    """Single precision sorts twice as fast, and is ample for distances from one of the rows."""
+    narrow = np.empty(scores.shape, np.float32)
+    np.subtract(scores, scores[:, :1], out=narrow, casting="same_kind")
+    return Projections(narrow, directions, -scores[:, 0])
 
 
 def fisher(values: NDArray[np.float64], first: NDArray[np.bool_]) -> Projections:

@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .columns import Rows
-from .directions import MOST_LEARNING_ROWS, Projections, learn, project, toward_outliers, whitening
+from .directions import (
+    MOST_LEARNING_ROWS,
+    Projections,
+    axes,
+    learn,
+    project,
+    toward_outliers,
+    whitening,
+)
 from .gates import Cut, Group
 from .valley import DEEP, dip_rejects, shallowest, valleys
 from .workspace import Sighting, Workspace, widen
@@ -123,19 +131,18 @@ def _axis_cuts(space: Workspace, rows: Rows, share: float, deep_only: bool) -> I
     block = p if n <= MOST_LEARNING_ROWS else _BLOCK
     least = _NAMING_DEPTH if deep_only else DEEP
     for first in range(0, p, block):
-        scores = rows.values[:, first : first + block].T.copy()
-        if rows.smear is not None:
-            scores += rows.smear[:, first : first + block].T
-        axes = Projections(scores, np.eye(len(scores), p, first), np.zeros(len(scores)))
-        ordered = np.sort(scores)
+        columns = rows.smeared(axes(rows.values, first, block))
+        ordered = np.sort(columns.scores)
         for index, valley in valleys(ordered, min_size, least, shoulders=not deep_only):
             if not dip_rejects(ordered[index], valley, _LEVEL * space.settings.alpha):
                 continue
             if valley.depth > DEEP:
-                yield space.cut(axes, index, valley)
+                yield space.cut(columns, index, valley)
             if not deep_only:
                 break
             below = int(ordered[index].searchsorted(valley.middle))
             weight = valley.depth * min(below, n - below) / share / len(space.sample.values)
-            places = valley.middle, valley.left_peak, valley.right_peak
-            space.sightings.append(Sighting(first + index, *places, valley.depth, weight))
+            places = np.array([valley.middle, valley.left_peak, valley.right_peak])
+            place, left, right = (places - columns.offsets[index]).tolist()
+            sighting = Sighting(first + index, place, left, right, valley.depth, weight)
+            space.sightings.append(sighting)
