@@ -20,6 +20,9 @@ from .split import find_cuts
 TRIM = 2
 """The L-moments give no weight to this many values at each end."""
 
+DECIDE, MEASURE_IF_UNIMODAL, MEASURE = 0, 1, 2
+"""How far `assess_loaded` goes. Only a leaf needs measuring, but that is cheapest while loaded."""
+
 _LOADED = np.dtype(
     [
         ("node", np.int64),
@@ -91,11 +94,8 @@ def load(forest: Forest, columns: Columns, bench: Bench, node: int, column: int)
 
 
 @kernel(allocates=False)
-def assess_loaded(forest: Forest, bench: Bench, rules: Rules, must_measure: bool) -> None:
-    """Decide whether the loaded column is multimodal, and record what the score needs of it.
-
-    Unless `must_measure`, a multimodal column is only decided: its node will seldom be a leaf.
-    """
+def assess_loaded(forest: Forest, bench: Bench, rules: Rules, effort: int) -> None:
+    """Decide whether the loaded column is multimodal, and record what the score needs of it."""
     loaded = bench.loaded[0]
     node, status = forest.nodes[loaded.node], forest.status[loaded.node]
     free = bench.values[loaded.free_start : loaded.free_end]
@@ -107,10 +107,11 @@ def assess_loaded(forest: Forest, bench: Bench, rules: Rules, must_measure: bool
 
     # The score needs only the node's widest dip, so a narrower one need not be exact.
     floor = min(node.widest_dip, critical) if n_free == node.size else 0.0
-    width = dip_width(free, floor, np.inf if must_measure else critical, bench.integers)
+    floor = critical if effort == DECIDE else floor
+    width = dip_width(free, floor, np.inf if effort == MEASURE else critical, bench.integers)
     if status[loaded.column] == UNTESTED:
         status[loaded.column] = MULTIMODAL if width > critical else UNIMODAL
-    if width > critical and not must_measure:
+    if effort == DECIDE or (effort == MEASURE_IF_UNIMODAL and width > critical):
         return
 
     if n_free >= rules.min_size and (width > floor or n_free < node.size):
@@ -128,18 +129,12 @@ def assess_loaded(forest: Forest, bench: Bench, rules: Rules, must_measure: bool
 
 
 @kernel(allocates=False)
-def split_loaded(forest: Forest, columns: Columns, bench: Bench, rules: Rules) -> bool:
-    """Split the loaded column into modal groups, or return False if the forest has no room."""
+def split_loaded(forest: Forest, columns: Columns, bench: Bench, rules: Rules) -> None:
+    """Split the loaded column into modal groups. The forest must have room for them."""
     loaded, counts = bench.loaded[0], forest.counts[0]
     free, tops = bench.values[loaded.free_start : loaded.free_end], bench.integers[HULL_ROWS]
     n_cuts = find_cuts(free, rules.alpha, tops, bench.integers, bench.floats)
     n_branches = n_cuts + 1 if n_cuts <= rules.max_antimodes else 0
-    if (
-        counts.splits >= len(forest.splits)
-        or counts.nodes + n_branches > len(forest.nodes)
-        or counts.branches + n_branches >= len(forest.branches)
-    ):
-        return False
     split = forest.splits[counts.splits]
     split.column, split.first_branch, split.n_branches = loaded.column, counts.branches, n_branches
     forest.status[loaded.node, loaded.column] = counts.splits
@@ -158,4 +153,3 @@ def split_loaded(forest: Forest, columns: Columns, bench: Bench, rules: Rules) -
         if end - start >= rules.min_size:
             branch.child = add_child(forest, loaded.node, loaded.column, ascending[start:end], rank)
         start = end
-    return True

@@ -94,7 +94,7 @@ def new_forest(n_rows: int, n_columns: int, capacity: int) -> Forest:
 
 
 def enlarged(forest: Forest, most_branches: int) -> Forest:
-    """The same forest, with ample room for another candidate and a split of `most_branches`."""
+    """The same forest, with its full arrays doubled, so that it `has_room`."""
     n_nodes, n_splits, n_branches, n_candidates, _ = forest.counts[0].item()
     return forest._replace(
         nodes=with_room(forest.nodes, n_nodes + most_branches),
@@ -114,6 +114,18 @@ def with_room(array: NDArray[Any], length: int) -> NDArray[Any]:
     # As bytes: numpy copies records field by field.
     larger.ravel().view(np.uint8)[: array.nbytes] = array.ravel().view(np.uint8)
     return larger
+
+
+@kernel(allocates=False, inline=True)
+def has_room(forest: Forest, most_branches: int) -> bool:
+    """Whether another candidate and a split of `most_branches` fit."""
+    counts = forest.counts[0]
+    return (
+        counts.nodes + most_branches < len(forest.nodes)
+        and counts.splits + 1 < len(forest.splits)
+        and counts.branches + most_branches < len(forest.branches)
+        and counts.candidates + 1 < len(forest.candidates)
+    )
 
 
 @kernel(allocates=False)

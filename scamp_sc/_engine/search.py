@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._jit import kernel
 from .columns import Columns
-from .examine import Bench, Rules, assess_loaded, load, new_bench, split_loaded
+from .examine import DECIDE, MEASURE, MEASURE_IF_UNIMODAL, Bench, Rules, assess_loaded, load, new_bench, split_loaded
 from .forest import (
     MULTIMODAL,
     N_WITNESSES,
@@ -19,6 +19,7 @@ from .forest import (
     UNTESTED,
     Forest,
     enlarged,
+    has_room,
     new_forest,
     open_node,
     with_room,
@@ -41,7 +42,7 @@ _DONE, _NO_ROOM, _OVER_BUDGET = 0, 1, 2
 _PROGRESS = np.dtype(
     [
         (name, np.int64)
-        for name in ("counter", "n_pending", "steps", "trees", "found", "last_fruitful_tree")
+        for name in ("counter", "n_pending", "steps", "tests", "trees", "found", "last_fruitful_tree")
     ]
 )
 _STEP = np.dtype([("node", np.int64), ("depth", np.int64), ("column", np.int64)])
@@ -77,7 +78,7 @@ def search(
     forest = new_forest(n_rows, n_columns, _SPARE_CANDIDATES + min(expected, n_rows))
     bench = new_bench(n_rows, n_columns)
     walk = _Walk(
-        progress=np.array([(draw_counter(rng), 0, 0, 0, 0, 0)], _PROGRESS),
+        progress=np.array([(draw_counter(rng), 0, 0, 0, 0, 0, 0)], _PROGRESS),
         pending=np.zeros(len(forest.branches), _STEP),
         path=np.zeros(n_rows + 1, np.int64),
         choices=np.zeros(n_columns, np.int64),
@@ -112,7 +113,7 @@ def _rules(settings: Settings, n_rows: int, n_columns: int) -> Rules:
 def _grow(
     forest: Forest, columns: Columns, bench: Bench, rules: Rules, walk: _Walk, stop: StopFlag
 ) -> int:
-    progress, n_columns = walk.progress[0], len(walk.choices)
+    progress, counts, n_columns = walk.progress[0], forest.counts[0], len(walk.choices)
     while not stop[0]:
         if progress.n_pending == 0:
             if progress.trees > 0 and _is_complete(forest, rules, walk):
@@ -122,49 +123,70 @@ def _grow(
             walk.pending[0].node, walk.pending[0].depth = ROOT, 0
         if rules.exhaustive and (
             progress.steps > MOST_EXHAUSTIVE_STEPS
-            or forest.counts[0].nodes * n_columns > MOST_EXHAUSTIVE_PROJECTIONS
+            or counts.nodes * n_columns > MOST_EXHAUSTIVE_PROJECTIONS
         ):
             return _OVER_BUDGET
-
-        if forest.counts[0].candidates == len(forest.candidates):
-            return _NO_ROOM
-
         step = walk.pending[progress.n_pending - 1]
         node, depth = step.node, step.depth
-        status, walk.path[depth] = forest.status[node], step.column
-        n_choices, n_split = _list_choices(walk, rules, depth), 0
-        # The first multimodal column in a random order is a uniform choice among them all.
-        for i in range(n_choices):
-            pick = i + int(uniform(progress.counter + i) * (n_choices - i))
-            column, walk.choices[pick] = walk.choices[pick], walk.choices[i]
-            if status[column] == UNTESTED:
-                load(forest, columns, bench, node, column)
-                assess_loaded(forest, bench, rules, False)
-            if status[column] != UNIMODAL:
-                if status[column] == MULTIMODAL:
-                    load(forest, columns, bench, node, column)
-                    if not split_loaded(forest, columns, bench, rules):
-                        return _NO_ROOM  # the walk has not moved, so this step is taken again
-                walk.choices[n_split] = column
-                n_split += 1
-                if not rules.exhaustive and progress.steps > 0:
-                    break
+        walk.path[depth] = step.column
 
-        progress.counter += n_choices
+        # The first step only surveys the root, whose multimodal columns are those to annotate.
+        is_survey = progress.steps == 0
+        n_split = _split_node(forest, columns, bench, rules, walk, rules.exhaustive or is_survey)
+        if n_split < 0:
+            return _NO_ROOM  # the walk has not moved, so this step is taken again
         progress.steps += 1
+        if is_survey:
+            continue
         progress.n_pending -= 1
-        for i in range(n_split if rules.exhaustive else min(n_split, 1)):
+        for i in range(n_split):
             _descend(forest, walk, node, depth, walk.choices[i])
         if n_split == 0:
             progress.found += 1
             progress.last_fruitful_tree = progress.trees
             if not forest.nodes[node].is_candidate:
-                for column in range(n_columns):
-                    if bench.measured_node[column] != node:
-                        load(forest, columns, bench, node, column)
-                        assess_loaded(forest, bench, rules, True)
-                _enrol(forest, columns, node)
+                _enrol(forest, columns, bench, rules, node)
     return _DONE
+
+
+@kernel(allocates=False)
+def _split_node(
+    forest: Forest, columns: Columns, bench: Bench, rules: Rules, walk: _Walk, every_column: bool
+) -> int:
+    """Split the next node by one multimodal column, or by every one, and list them in `choices`.
+
+    Returns how many they are, or -1 if the forest has no room.
+    """
+    if not has_room(forest, rules.max_antimodes + 1):
+        return -1
+    progress, choices = walk.progress[0], walk.choices
+    step = walk.pending[progress.n_pending - 1]
+    node, status = step.node, forest.status[step.node]
+    n_choices, n_split = _list_choices(walk, status, rules, step.depth), 0
+    leaf_tests = (forest.counts[0].candidates + 1) * len(choices)
+    effort = MEASURE_IF_UNIMODAL if 2 * leaf_tests > progress.tests else DECIDE
+    for i in range(n_choices):
+        # The first multimodal column in a random order is a uniform choice among them all.
+        pick = i
+        if not every_column:
+            pick += int(uniform(progress.counter) * (n_choices - i))
+            progress.counter += 1
+        column, choices[pick] = choices[pick], choices[i]
+        if status[column] == UNTESTED:
+            load(forest, columns, bench, node, column)
+            assess_loaded(forest, bench, rules, effort)
+            progress.tests += 1
+        if status[column] == MULTIMODAL:
+            if not has_room(forest, rules.max_antimodes + 1):
+                return -1
+            load(forest, columns, bench, node, column)
+            split_loaded(forest, columns, bench, rules)
+        if status[column] != UNIMODAL:
+            choices[n_split] = column
+            n_split += 1
+            if not every_column:
+                break
+    return n_split
 
 
 @kernel(allocates=False)
@@ -180,21 +202,19 @@ def _is_complete(forest: Forest, rules: Rules, walk: _Walk) -> bool:
 
 
 @kernel(allocates=False)
-def _list_choices(walk: _Walk, rules: Rules, depth: int) -> int:
+def _list_choices(walk: _Walk, status: NDArray[np.int32], rules: Rules, depth: int) -> int:
+    """List the columns that may be split here and are not known to be unimodal; count them."""
     if depth >= rules.max_depth:
         return 0
-    choices, count = walk.choices, 0
+    choices, count = walk.choices, np.uint64(0)
     for column in range(len(choices)):
-        choices[column] = column
-    if rules.repeat_splits:
-        return len(choices)
-    for level in range(1, depth + 1):
-        choices[walk.path[level]] = -1
+        choices[column] = status[column] != UNIMODAL
+    for level in range(0 if rules.repeat_splits else depth):
+        choices[walk.path[level + 1]] = False
     for column in range(len(choices)):
-        if choices[column] >= 0:
-            choices[count] = column
-            count += 1
-    return count
+        is_choice, choices[count] = choices[column], column
+        count += np.uint64(is_choice)
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @kernel(allocates=False)
@@ -210,7 +230,12 @@ def _descend(forest: Forest, walk: _Walk, node: int, depth: int, column: int) ->
 
 
 @kernel(allocates=False)
-def _enrol(forest: Forest, columns: Columns, node: int) -> None:
+def _enrol(forest: Forest, columns: Columns, bench: Bench, rules: Rules, node: int) -> None:
+    """Make a leaf a candidate. Its score reads every column, those split above it too."""
+    for column in range(len(bench.measured_node)):
+        if bench.measured_node[column] != node:
+            load(forest, columns, bench, node, column)
+            assess_loaded(forest, bench, rules, MEASURE)
     size, counts = open_node(forest, columns.rank, node), forest.counts[0]
     forest.nodes[node].is_candidate = True
     forest.candidates[counts.candidates, 0] = node
