@@ -55,7 +55,7 @@ def _narrow(
             out.free[column, side] = position(bitmap, np.uint32(columns.free[column, side]))
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inline=True)
 def mark_ranks(
     rank: NDArray[np.uint32],
     rows: NDArray[np.uint32],

@@ -77,7 +77,7 @@ def new_bench(n_rows: int, n_columns: int) -> Bench:
     )
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inline=True)
 def load(forest: Forest, columns: Columns, bench: Bench, node: int, column: int) -> None:
     """Put a node's values of a column on the bench, ascending."""
     loaded = bench.loaded[0]
@@ -93,7 +93,7 @@ def load(forest: Forest, columns: Columns, bench: Bench, node: int, column: int)
     loaded.free_end = position(bitmap, np.uint32(columns.free[column, 1]))
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inline=True)
 def assess_loaded(forest: Forest, bench: Bench, rules: Rules, effort: int) -> None:
     """Decide whether the loaded column is multimodal, and record what the score needs of it."""
     loaded = bench.loaded[0]

@@ -128,7 +128,7 @@ def has_room(forest: Forest, most_branches: int) -> bool:
     )
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inline=True)
 def add_child(
     forest: Forest, parent: int, column: int, rows: NDArray[np.uint32], rank: NDArray[np.uint32]
 ) -> int:

@@ -9,7 +9,17 @@ from numpy.typing import NDArray
 
 from .._jit import kernel
 from .columns import Columns
-from .examine import DECIDE, MEASURE, MEASURE_IF_UNIMODAL, Bench, Rules, assess_loaded, load, new_bench, split_loaded
+from .examine import (
+    DECIDE,
+    MEASURE,
+    MEASURE_IF_UNIMODAL,
+    Bench,
+    Rules,
+    assess_loaded,
+    load,
+    new_bench,
+    split_loaded,
+)
 from .forest import (
     MULTIMODAL,
     N_WITNESSES,
@@ -42,7 +52,15 @@ _DONE, _NO_ROOM, _OVER_BUDGET = 0, 1, 2
 _PROGRESS = np.dtype(
     [
         (name, np.int64)
-        for name in ("counter", "n_pending", "steps", "tests", "trees", "found", "last_fruitful_tree")
+        for name in (
+            "counter",
+            "n_pending",
+            "steps",
+            "tests",
+            "trees",
+            "found",
+            "last_fruitful_tree",
+        )
     ]
 )
 _STEP = np.dtype([("node", np.int64), ("depth", np.int64), ("column", np.int64)])
@@ -149,7 +167,7 @@ def _grow(
     return _DONE
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inline=True)
 def _split_node(
     forest: Forest, columns: Columns, bench: Bench, rules: Rules, walk: _Walk, every_column: bool
 ) -> int:
@@ -189,7 +207,7 @@ def _split_node(
     return n_split
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inline=True)
 def _is_complete(forest: Forest, rules: Rules, walk: _Walk) -> bool:
     """Whether to plant no more trees. A long run of trees with no leaf ends a search too."""
     progress = walk.progress[0]
@@ -201,7 +219,7 @@ def _is_complete(forest: Forest, rules: Rules, walk: _Walk) -> bool:
     )
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inline=True)
 def _list_choices(walk: _Walk, status: NDArray[np.int32], rules: Rules, depth: int) -> int:
     """List the columns that may be split here and are not known to be unimodal; count them."""
     if depth >= rules.max_depth:
@@ -217,7 +235,7 @@ def _list_choices(walk: _Walk, status: NDArray[np.int32], rules: Rules, depth: i
     return np.int64(count)  # type: ignore[return-value]
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inline=True)
 def _descend(forest: Forest, walk: _Walk, node: int, depth: int, column: int) -> None:
     progress, split = walk.progress[0], forest.splits[forest.status[node, column]]
     split.times_used += 1

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -70,6 +71,13 @@ def die_once_at_three(marker, item, stop):
 
 def count_kept_payloads():
     return len(worker._kept)
+
+
+def spin_until_stopped(folder, item, stop):
+    """Item 0 returns once item 1 is running, which returns only when it is told to stop."""
+    (folder / str(item)).touch()
+    while not stop[0] and (item == 1 or not (folder / "1").exists()):
+        time.sleep(0.01)
 
 
 def fail(payload, item, stop):
@@ -194,20 +202,14 @@ def test_survives_the_loss_of_every_copy_of_the_payload(tmp_path):
     assert (tmp_path / "died").exists()
 
 
-def test_leaving_early_tells_running_tasks_to_stop():
-    started, stopped = threading.Event(), []
-
-    def task(payload, item, stop):
-        if item == 0:
-            return started.wait(60)
-        started.set()
-        while not stop[0]:
-            started.wait()
-        stopped.append(item)
-
-    with Pool(None, Resources(n_jobs=2)) as pool:
-        assert next(pool.map(task, range(2)))
-    assert stopped == [1]
+@pytest.mark.parametrize("resources", ["n_jobs", "client"], indirect=True)
+def test_leaving_early_tells_running_tasks_to_stop(resources, tmp_path):
+    with Pool(tmp_path, resources) as pool:
+        next(pool.map(spin_until_stopped, range(2)))
+    if client := resources.executor:  # a worker that still spun would never answer
+        answers = [client.submit(abs, -1, workers=[w], pure=False) for w in client.nthreads()]
+        assert {answer.result(timeout=120) for answer in answers} == {1}
+    assert not [t for t in threading.enumerate() if t.name.startswith("scamp_sc")]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -73,6 +73,12 @@ def test_awkward_samples(x):
     assert stats.dip_test(x).statistic == pytest.approx(oracle_dip(x), abs=1e-10)
 
 
+def test_rounding_stays_within_its_bound_at_a_million_values():
+    n = 2**20 + 1  # the size at which the index takes one more bit
+    x = np.sort(np.random.default_rng(0).random(n))
+    assert stats.dip_test(x).statistic == pytest.approx(oracle_dip(x), abs=n * 2.0**-49)
+
+
 @pytest.mark.parametrize("scale", [2.0**-1000, 2.0**1020])
 def test_units_do_not_matter(scale):
     x = np.random.default_rng(0).uniform(-7, 7, 200)
