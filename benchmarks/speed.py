@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -325,6 +326,7 @@ def main() -> None:
     option("--methods", nargs="+", choices=methods, default=["auto", "paper"])
 
     args = parser.parse_args()
+    warnings.filterwarnings("ignore", message="The vote left")  # single cells do no harm here
     args.run(args)
 
 

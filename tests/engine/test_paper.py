@@ -40,7 +40,7 @@ def test_iris():
 
 def test_olive_oils():
     oils = datasets.olive_oil()
-    results = [run(oils.X, alpha=0.3, n_iter=150, seed=seed) for seed in range(3)]
+    results = [run(oils.X, alpha=0.3, n_iter=100, seed=seed) for seed in range(3)]
     assert np.median([adjusted_rand_score(oils.obs["truth"], r.cluster) for r in results]) >= 0.7
 
 

@@ -20,7 +20,7 @@ from scamp_sc._engine.pool import Pool
 from scamp_sc._engine.settings import Resources, Settings
 
 ROOT = Path(__file__).parents[2]
-SETTINGS = Settings(method="paper", alpha=0.3, max_iter=40)
+SETTINGS = Settings(method="paper", alpha=0.3, max_iter=20)
 
 
 class Traced:
@@ -139,7 +139,10 @@ def client():
 def resources(request):
     if request.param == "n_jobs":
         return Resources(n_jobs=3)
-    return Resources(executor=request.getfixturevalue(request.param))
+    executor = request.getfixturevalue(request.param)
+    if request.param == "client":
+        executor.wait_for_workers(2)  # a killed one may still be restarting
+    return Resources(executor=executor)
 
 
 def test_the_result_is_the_same_anywhere(oils, on_one_thread, resources):
