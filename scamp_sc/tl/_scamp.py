@@ -109,20 +109,21 @@ def scamp(
         A `(floor, ceiling)` by feature, with None for an open side. Values at or past them count
         as censored: they make no mode, and join the lowest or highest level.
     exhaustive
-        Search every partition tree in place of a random sample of them.
+        Search every partition tree in place of a random sample of them. Only for `"paper"`.
     repeat_splits
-        Let a tree split on a feature again further down.
+        Let a tree split on a feature again further down. Only for `"paper"`.
     max_depth
         The most splits on a path through a tree.
     max_antimodes
-        The cap on the antimodes of a feature that is split.
+        The cap on the antimodes of a feature that is split. Only for `"paper"`.
     quantiles
         The lower, middle and upper quantile of a cluster's values that decide its level.
+        Only for `"paper"`.
     preference
         A function that replaces the paper's preference score. It is given the candidates'
         statistics, a named tuple of arrays with a row for each candidate (`size`, `dip_pvalue`,
         and by column `l_scale`, `l_skewness`, `l_kurtosis`), and returns a score for each. Higher
-        scores are selected first.
+        scores are selected first. Only for `"paper"`.
     rng
         A seed, a generator, or None for a fresh seed. A seed gives the same result on any number
         of threads or workers.
