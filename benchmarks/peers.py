@@ -6,6 +6,7 @@ Leiden and FlowSOM need the `benchmarks` extra. The package itself uses neither.
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 
 import anndata as ad
 import numpy as np
@@ -18,10 +19,20 @@ from sklearn.mixture import GaussianMixture
 
 def leiden(X: ArrayLike, resolution: float = 1.0, seed: int = 0) -> NDArray[np.int64]:
     """scanpy's neighbour graph on the columns as they are, then Leiden as its tutorials run it."""
+    return leiden_sweep(X, [resolution], seed)[resolution]
+
+
+def leiden_sweep(
+    X: ArrayLike, resolutions: Iterable[float], seed: int = 0
+) -> dict[float, NDArray[np.int64]]:
+    """`leiden` at each resolution, on one graph."""
     adata = ad.AnnData(np.array(X, dtype=np.float32))
     sc.pp.neighbors(adata, use_rep="X", random_state=seed)
-    sc.tl.leiden(adata, resolution=resolution, flavor="igraph", n_iterations=2, random_state=seed)
-    return adata.obs["leiden"].cat.codes.to_numpy(np.int64)
+    found = {}
+    for resolution in resolutions:
+        sc.tl.leiden(adata, resolution, flavor="igraph", n_iterations=2, random_state=seed)
+        found[resolution] = adata.obs["leiden"].cat.codes.to_numpy(np.int64)
+    return found
 
 
 def flowsom(X: ArrayLike, n_clusters: int, seed: int = 0) -> NDArray[np.int64]:

@@ -17,6 +17,21 @@ def scamp(adata: AnnData, **options: object) -> NDArray[np.int64]:
     return result.obs["scamp"].cat.codes.to_numpy(np.int64)
 
 
+def matrix_of(adata: AnnData) -> NDArray[np.floating]:
+    """A labelled file is clustered on its principal components, if it has any."""
+    return np.asarray(adata.obsm.get("X_pca", adata.X))
+
+
+def rep_of(adata: AnnData) -> dict[str, str]:
+    return {"use_rep": "X_pca"} if "X_pca" in adata.obsm else {}
+
+
+def labelled_ari(truth: pd.Series, found: NDArray[np.integer]) -> float:
+    """The adjusted Rand index over the rows that have a label."""
+    codes = pd.factorize(truth)[0]
+    return float(adjusted_rand_score(codes[codes >= 0], found[codes >= 0]))
+
+
 def score(truth: ArrayLike, found: ArrayLike) -> dict[str, float]:
     """The adjusted Rand index, the variation of information in bits, and the cluster counts."""
     sizes = np.unique(found, return_counts=True)[1]

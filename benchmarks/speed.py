@@ -25,9 +25,8 @@ import numpy as np
 import pandas as pd
 import peers
 from anndata import AnnData
-from numpy.typing import ArrayLike, NDArray
-from scoring import print_table
-from sklearn.metrics import adjusted_rand_score
+from numpy.typing import NDArray
+from scoring import labelled_ari, matrix_of, print_table, rep_of
 
 import scamp_sc as ss
 
@@ -49,18 +48,8 @@ def scamp(adata: AnnData, **options: object) -> NDArray[np.integer]:
     return adata.obs["scamp"].cat.codes.to_numpy()
 
 
-def ari(truth: ArrayLike, found: NDArray[np.integer]) -> str:
-    """Over the rows that have a published label."""
-    codes = pd.factorize(pd.Series(truth))[0]
-    return f"{adjusted_rand_score(codes[codes >= 0], found[codes >= 0]):.3f}"
-
-
-def matrix_of(adata: AnnData) -> NDArray[np.floating]:
-    return np.asarray(adata.obsm.get("X_pca", adata.X))
-
-
-def rep_of(adata: AnnData) -> dict[str, str]:
-    return {"use_rep": "X_pca"} if "X_pca" in adata.obsm else {}
+def ari(truth: pd.Series, found: NDArray[np.integer]) -> str:
+    return f"{labelled_ari(truth, found):.3f}"
 
 
 def mixture(scale: float, *, embedding: bool = False) -> AnnData:

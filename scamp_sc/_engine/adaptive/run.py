@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ..pool import Pool
@@ -14,6 +13,7 @@ from ..settings import Resources, Settings
 from .blas import one_blas_thread
 from .columns import describe_columns
 from .consensus import Consensus, Tally, moved_share
+from .copies import originals
 from .iteration import Problem, iterate, sample_rows
 from .naming import Boundaries, Namer, Names, pool_boundaries, summarise
 from .split import N_STARTS
@@ -27,7 +27,7 @@ def cluster_adaptively(
     X: NDArray[np.floating], settings: Settings, resources: Resources
 ) -> Clustering:
     rng = np.random.default_rng(settings.seed)
-    searchable = _originals(X, settings.min_size)
+    searchable = originals(X, settings.min_size)
     columns = describe_columns(X[sample_rows(len(X), searchable, rng)], settings.limits, rng)
     problem = Problem(X, searchable, columns, settings)
 
@@ -80,20 +80,3 @@ def _name(
         if into.max() == len(into) - 1:
             return namer.names()
         consensus.join(into)
-
-
-def _originals(X: NDArray[np.floating], min_size: int) -> NDArray[np.int64] | None:
-    """The rows that are no copies of earlier ones, or None if there is no need to tell.
-
-    A copy would vouch for its original when that is left out of a fit. But rows of counts also
-    repeat by chance, and then their number is the density. Copies are told from those by two
-    columns that each have nearly as many values as there are distinct rows.
-    """
-    some = X[:: len(X) // 4096 + 1]
-    n_values = np.sort([len(np.unique(x)) for x in some.T])
-    n_distinct = len(np.unique(some, axis=0))
-    if X.shape[1] < 2 or n_distinct == len(some) or n_values[-2] < 0.9 * n_distinct:
-        return None
-    key = pd.util.hash_pandas_object(pd.DataFrame(X, copy=False), index=False)
-    rows = np.flatnonzero(~key.duplicated().to_numpy())
-    return rows if len(rows) >= 4 * min_size else None

@@ -182,9 +182,14 @@ def _tallest_peak(
 def _compress(
     x: NDArray[np.float64], mode: float, left: float, right: float, out: NDArray[np.float64]
 ) -> None:
+    """An arcsinh in the tails. Its tangent serves within the peak, so a plateau stays flat."""
     for i in range(len(x)):
-        scale = left if x[i] < mode else right
-        out[i] = x[i] if scale == np.inf else scale * np.arcsinh((x[i] - mode) / scale)
+        distance = x[i] - mode
+        scale = left if distance < 0.0 else right
+        if abs(distance) > scale:
+            beyond = np.sqrt(2.0) * (np.arcsinh(abs(distance) / scale) - np.arcsinh(1.0))
+            distance = np.copysign(scale * (1.0 + beyond), distance)
+        out[i] = distance
 
 
 @kernel(allocates=False)

@@ -1,0 +1,216 @@
+"""Each step of the adaptive method against a plain version, or another library."""
+
+import diptest
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.cluster.hierarchy import fcluster, linkage
+from sklearn.linear_model import Ridge
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from scamp_sc._engine.adaptive import directions
+from scamp_sc._engine.adaptive.blas import one_blas_thread
+from scamp_sc._engine.adaptive.columns import describe_columns
+from scamp_sc._engine.adaptive.consensus import Consensus, Tally, moved_share
+from scamp_sc._engine.adaptive.gates import Cut, Gates, Group
+from scamp_sc._engine.adaptive.naming import Namer, pool_boundaries, summarise
+from scamp_sc._engine.adaptive.valley import dip_rejects, shallowest, valleys
+from scamp_sc._engine.adaptive.workspace import Sighting
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def quantiles(distribution, n):
+    return distribution.ppf((np.arange(n) + 0.5) / n)
+
+
+def deepest(x, *, shoulders, least=-np.inf):
+    found = next(valleys(np.sort(x)[None], 10, least, shoulders=shoulders), None)
+    return found and found[1]
+
+
+@pytest.mark.parametrize("distance", [3.5, 4, 5])
+def test_valley_is_the_mixture_densitys_antimode(distance):
+    x = np.r_[quantiles(stats.norm(), 70_000), quantiles(stats.norm(distance), 30_000)]
+    grid = np.linspace(0, distance, 1001)
+    density = 0.7 * stats.norm.pdf(grid) + 0.3 * stats.norm.pdf(grid, distance)
+    depth = np.log(density[grid > 0.8 * distance].max() / density.min())
+    valley = deepest(x, shoulders=False)
+    assert valley.start < grid[density.argmin()] < valley.end
+    assert 0.7 * depth < valley.depth < depth  # a lower bound, by design
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [stats.norm(), stats.t(3), stats.lognorm(1), stats.expon(), stats.uniform(), stats.beta(5, 1)],
+)
+def test_compressing_the_tails_adds_no_valley_to_a_single_mode(distribution):
+    x = quantiles(distribution, 100_000)
+    assert deepest(x, shoulders=True, least=shallowest(len(x))) is None
+
+
+def test_a_diffuse_shoulder_is_a_valley_only_once_compressed():
+    x = np.sort(np.r_[quantiles(stats.norm(), 8000), quantiles(stats.uniform(0, 20), 3000)])
+    assert deepest(x, shoulders=False, least=0.0) is None
+    valley = deepest(x, shoulders=True, least=0.0)
+    assert 2 < valley.middle < 5
+    assert dip_rejects(x, valley, 0.01)
+
+
+@given(seeds, st.floats(0, 5))
+def test_dip_decision_matches_diptest_on_the_three_windows(seed, distance):
+    rng = np.random.default_rng(seed)
+    x = np.sort(np.r_[rng.normal(size=400), rng.normal(distance, size=60)])
+    valley = deepest(x, shoulders=False)
+    cut = (x < valley.middle).sum()
+    smaller = min(cut, len(x) - cut)
+    windows = [x[max(cut - r, 0) : cut + r] for r in (smaller, 3 * smaller, len(x))]
+    p = min(diptest.diptest(window)[1] for window in windows)
+    assert abs(p - 0.1) < 0.02 or dip_rejects(x, valley, 0.1) == (p < 0.1)
+
+
+@pytest.mark.parametrize("shape", [(40, 3), (25, 40)])
+def test_scores_are_those_of_a_ridge_regression_without_the_row(shape):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=shape) * rng.uniform(0.5, 3, shape[1]) + 5
+    y, centred = X[:, 0] > 5, X - X.mean(axis=0)
+    matrix = directions.whitening(X).matrix
+    added = np.linalg.inv(matrix @ matrix.T) - centred.T @ centred
+    assert added[0, 0] > 0
+    np.testing.assert_allclose(added, added[0, 0] * np.eye(shape[1]), atol=1e-8)
+
+    ridge, found = Ridge(added[0, 0]), directions.fisher(X, y)
+    left_out = [
+        ridge.fit(np.delete(X, i, 0), np.delete(y, i)).predict(X[[i]])[0] for i in range(len(X))
+    ]
+    np.testing.assert_allclose(found.scores[0], left_out, atol=1e-4)
+    fitted = X @ found.directions[0] + found.offsets[0]
+    np.testing.assert_allclose(fitted, ridge.fit(X, y).predict(X), atol=1e-4)
+
+
+def test_unions_are_wards():
+    points = np.random.default_rng(0).normal(size=(9, 3))
+    groups = np.eye(16, 9, dtype=np.float32)
+    directions._add_ward_unions(points.copy(), np.ones(9, np.float32), groups)
+    tree = linkage(points, "ward")
+    for step, union in enumerate(groups[9:] == 1):
+        flat = fcluster(tree, 8 - step, "maxclust")
+        assert np.array_equal(union, flat == flat[union][0])
+
+
+@given(seeds, st.integers(1, 9))
+def test_gates_send_rows_where_the_cuts_and_joins_did(seed, p):
+    rng = np.random.default_rng(seed)
+    X, gates, groups = rng.normal(size=(200, p)), Gates(), [Group(np.arange(200), (0,))]
+    for _ in range(8):
+        group = groups.pop(rng.integers(len(groups)))
+        if groups and rng.random() < 0.4:
+            group |= groups.pop()
+        direction, threshold = rng.normal(size=p), rng.normal()
+        cut = Cut(X[group.rows] @ direction > threshold, direction, threshold, 1.0)
+        groups += gates.divide(group, cut)
+    arrived = gates.follow(X, groups)
+    assert all((arrived[group.rows] == index).all() for index, group in enumerate(groups))
+
+
+def test_piles_are_detected_but_the_end_of_a_lattice_is_none():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=5000)
+    X = np.c_[x, x.clip(-1), x.clip(-1, 1.5), rng.poisson(1, 5000), x > 1, x.clip(-1)]
+    limits = describe_columns(X, {5: (-np.inf, 2.0)}, rng).limits
+    assert limits == {1: (-1, np.inf), 2: (-1, 1.5), 5: (-np.inf, 2)}
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [
+        np.round,
+        lambda x: x.clip(2),
+        lambda x: np.log1p(np.round(x.clip(0))),
+        lambda x: x.clip(2, 5),
+    ],
+)
+def test_noise_removes_the_modes_that_ties_make(transform):
+    rng = np.random.default_rng(0)
+    X = transform(rng.normal(3.5, 1.3, size=(20_000, 1)))
+    rows = describe_columns(X, {}, rng).noisy(X, rng)
+    assert diptest.diptest(X[:, 0])[1] < 0.001
+    assert diptest.diptest(rows.smeared(directions.axes(rows.values, 0, 1)).scores[0])[1] > 0.5
+
+
+def test_working_units_lead_back_to_the_inputs():
+    rng = np.random.default_rng(0)
+    X = rng.normal(50, [1, 1e4], size=(2000, 2))
+    X[0] = 1e12, -1e12
+    columns = describe_columns(X, {}, rng)
+    working = columns.plain(X[:5])
+    assert np.abs(working).max() < 400
+    back = [[columns.to_input_units(j, value) for j, value in enumerate(row)] for row in working]
+    np.testing.assert_allclose(back, X[:5], rtol=1e-9)
+
+
+@given(seeds, st.integers(1, 12), st.integers(2, 30))
+def test_each_part_votes_once_and_the_most_votes_win(seed, n_iter, min_size):
+    rng = np.random.default_rng(seed)
+    truth, tally, partitions = rng.integers(4, size=120), Tally(120), []
+    for _ in range(n_iter):
+        noisy = np.where(rng.random(120) < 0.2, rng.integers(6, size=120), truth)
+        partitions.append(rng.permutation(6)[noisy].astype(np.uint8))
+        tally.add(partitions[-1])
+    consensus = Consensus(tally, min_size)
+    cluster, votes = consensus.cluster[tally.atom], consensus.votes().toarray()[tally.atom]
+    assert len(set(tally.atom)) == len(set(zip(*partitions, strict=True)))
+    assert (votes.sum(axis=1) == n_iter).all()
+    assert (votes[np.arange(120), cluster] == votes.max(axis=1)).all()
+    sizes = np.bincount(cluster)
+    assert sizes.tolist() == sorted(consensus.sizes, reverse=True)
+    assert sizes[-1] >= min_size
+
+
+def test_a_cut_stands_if_most_iterations_make_it():
+    rows = np.arange(90)
+    for n_cutting, expected in ((4, 2), (6, 3)):
+        tally = Tally(90)
+        for iteration in range(10):
+            tally.add(np.minimum(rows // 30, 2 if iteration < n_cutting else 1).astype(np.uint8))
+        assert len(Consensus(tally, 5).sizes) == expected
+    assert moved_share(rows // 30, np.minimum(rows // 30, 1)) == pytest.approx(1 / 3)
+
+
+def test_boundaries_pool_what_most_iterations_saw():
+    def seen(column, place, weight):
+        return Sighting(column, place, place - 1, place + 1, 2.0, weight)
+
+    iterations = [[seen(0, x, 1.0), seen(0, 9, 0.9), seen(0, -9, 0.01)] for x in (4.9, 5.0, 5.3)]
+    iterations[0].append(seen(1, 0.0, 1.0))
+    assert pool_boundaries(iterations) == {0: [5.0, 9.0]}
+
+
+@given(seeds, st.integers(1, 12), st.integers(1, 4))
+def test_labels_are_distinct_and_true_of_the_medians(seed, k, p):
+    rng = np.random.default_rng(seed)
+    cluster = np.arange(40 * k) % k
+    X = rng.normal(size=(k, p))[cluster] + rng.normal(size=(40 * k, p))
+    namer = Namer(summarise(X, cluster), np.full(k, 40.0), {}, {})
+    assert namer.part_all(clearly=False).tolist() == list(range(k))
+    (level, n_levels), boundaries = namer.names()
+    assert len({(*a, *b) for a, b in zip(level, n_levels, strict=True)}) == k
+    for c, column in zip(*np.nonzero(n_levels), strict=True):
+        median = np.median(X[cluster == c, column])
+        assert level[c, column] == (median > boundaries[column]).sum()
+
+
+def test_the_blas_limit_is_lifted_by_the_last_holder():
+    def threads():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    with threadpool_limits(2, "blas"):
+        before, first, second = threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert all(count == 1 for count in threads()[:1])
+        second.__exit__(None, None, None)
+        assert threads() == before
