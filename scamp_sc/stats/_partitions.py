@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 
@@ -34,6 +33,8 @@ def variation_of_information(first: ArrayLike, second: ArrayLike) -> float:
 
 
 def _codes(labels: ArrayLike, name: str) -> NDArray[np.int64]:
+    import pandas as pd  # not above: worker processes import this package, and need no pandas
+
     if np.ndim(labels) != 1 or np.size(labels) == 0:
         raise ValueError(f"`{name}` must be a one-dimensional sequence with at least one label.")
     codes = pd.factorize(pd.Series(labels))[0].astype(np.int64)
