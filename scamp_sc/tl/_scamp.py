@@ -87,21 +87,24 @@ def scamp(
         cluster.
     method
         `"paper"` is the published algorithm. `"adaptive"` also learns directions to split along.
-        `"auto"` is `"adaptive"` on an embedding, and on measured features our corrected form of
-        the paper's search, which `params` records as `"pooled"`.
+        `"auto"` is `"adaptive"` on an embedding. On measured features it adds rules that keep
+        the clusters to what markers can name, which `params` records as `"pooled"`.
     alpha
         The level of the dip test. A larger one splits more. :func:`dip` helps to choose it.
     min_size
-        The fewest cells that a candidate cluster may have. By default 25, which all methods but
-        `"paper"` lower for small tables.
+        The fewest cells in a cluster, or for `"paper"` in a candidate cluster. By default 25,
+        which all methods but `"paper"` lower for small tables.
     gamma
-        The noise's standard deviation is the gap to neighbouring values over `gamma`.
+        A larger one means less noise. For `"paper"`, the noise's standard deviation is the gap
+        to neighbouring values over `gamma`. Otherwise a cut moves by its valley's width over it.
     n_iter
         How many iterations vote. `"auto"` runs until the vote has settled.
     max_iter
         The most iterations that `n_iter="auto"` runs.
     n_candidates
-        How many candidate clusters a random search collects. For `"paper"`, 50 × columns.
+        For `"paper"`, how many candidate clusters a random search collects: by default 50 ×
+        columns. Otherwise, how many candidates each node learns directions from: by default 24,
+        and at most 128.
     boundaries
         Cuts between levels by feature, in the input's units, to use in the labels in place of
         estimated ones. The table of :func:`scamp_sc.get.boundaries` also serves.

@@ -33,7 +33,7 @@ SHAPES = {
 
 
 @st.composite
-def tables(draw, largest=np.inf):
+def tables(draw):
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     n_rows = draw(st.sampled_from([60, 1, 10, 11, 25, 26, 51, 150, 399, 401, 900]))
     dtype = draw(st.sampled_from([np.float64, np.float32]))
@@ -41,9 +41,7 @@ def tables(draw, largest=np.inf):
     columns = []
     for shape in draw(st.lists(st.sampled_from(sorted(SHAPES)), min_size=1, max_size=5)):
         column = SHAPES[shape](rng, n_rows).astype(float)
-        scale = draw(
-            st.sampled_from([None, None, None, min(float(limits.max), largest), limits.tiny, -1e9])
-        )
+        scale = draw(st.sampled_from([None, None, None, limits.max, limits.tiny, -1e9]))
         if scale is not None:
             column = column / np.fmax.reduce(np.abs(column), initial=1) * float(scale)
         columns.append(column)
@@ -74,26 +72,11 @@ PAPER_OPTIONS = st.fixed_dictionaries(
 SEARCHES = st.sampled_from([{}, {"n_candidates": 1}, {"exhaustive": True, "max_depth": 2}])
 
 
-OVERFLOWS = pytest.mark.xfail(run=False, reason="never ends where the sum of two values overflows")
-
-
-@pytest.mark.parametrize(
-    ("method", "largest"),
-    [
-        ("paper", np.inf),
-        ("auto", 1e300),
-        ("adaptive", 1e300),
-        pytest.param("auto", np.inf, marks=OVERFLOWS),
-        pytest.param("adaptive", np.inf, marks=OVERFLOWS),
-    ],
-)
+@pytest.mark.parametrize("method", ["paper", "auto", "adaptive"])
 # Shrinking a failure would cluster for minutes.
 @settings(max_examples=60, phases=[Phase.generate], report_multiple_bugs=False)
-@given(data=st.data(), options=OPTIONS, paper_options=PAPER_OPTIONS, search=SEARCHES)
-def test_every_row_is_labelled_or_accounted_for(
-    method, largest, data, options, paper_options, search
-):
-    X = data.draw(tables(largest))
+@given(X=tables(), options=OPTIONS, paper_options=PAPER_OPTIONS, search=SEARCHES)
+def test_every_row_is_labelled_or_accounted_for(method, X, options, paper_options, search):
     if method == "paper":
         options = options | paper_options | search
     else:

@@ -17,6 +17,7 @@ _PILE_SHARE = 0.01
 _PILE_ROWS = 5
 _PILE_OVER_NEIGHBOUR = 3  # on a lattice of counts, a heavy end is only the largest count
 _CHANCE_TIES = 0.005  # floats collide this often with no lattice behind it
+_LARGEST = 1e300
 _SCALE_RATIO = 3.0
 _REACH = 100.0  # in standard deviations
 
@@ -85,7 +86,7 @@ class Columns(NamedTuple):
 
     def noisy(self, values: NDArray[np.floating], rng: np.random.Generator) -> Rows:
         """Rows × columns in working units, with ties broken and the piles' smear drawn."""
-        out = values.astype(np.float64)
+        out = _widened(values)
         smear = np.zeros(out.shape if self.limits else (0, 0), np.float32)
         for index, (x, column) in enumerate(zip(out.T, self.each, strict=True)):
             piled = _piled(x, column)
@@ -100,7 +101,7 @@ class Columns(NamedTuple):
 
     def plain(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
         """Rows × columns in working units, without noise."""
-        out = values.astype(np.float64)
+        out = _widened(values)
         for column, limits in self.limits.items():
             np.clip(out[:, column], *limits, out=out[:, column])
         return self._to_working_units(out)
@@ -110,7 +111,7 @@ class Columns(NamedTuple):
         with np.errstate(over="ignore"):
             out /= self.scale
         if max(out.max(), -out.min()) > self.reach.min():
-            excess = np.clip(np.abs(out) - self.reach, 0.0, 1e300)
+            excess = np.clip(np.abs(out) - self.reach, 0.0, _LARGEST)
             np.clip(out, -self.reach, self.reach, out=out)
             out += np.copysign(np.log1p(excess), out)
         return out
@@ -130,7 +131,7 @@ def describe_columns(
     """Study a sample of the rows. Where `limits` names a column, its piles are not detected."""
     each, centre, spread = [], [], []
     for index, x in enumerate(sample.T):
-        ordered = np.sort(x).astype(np.float64)
+        ordered = _widened(np.sort(x))
         each.append(_describe(ordered, limits.get(index), rng))
         centre.append(ordered[len(ordered) // 2])
         spread.append(_spread_of(ordered))
@@ -139,6 +140,13 @@ def describe_columns(
     with np.errstate(over="ignore"):
         weight = np.clip(spreads / typical, 1 / _SCALE_RATIO, _SCALE_RATIO)
     return Columns(each, np.array(centre), np.maximum(spreads / weight, 1e-300), _REACH * weight)
+
+
+def _widened(values: NDArray[np.floating]) -> NDArray[np.float64]:
+    """A copy in double precision, in which no sum of two values overflows."""
+    if values.dtype == np.float32:
+        return values.astype(np.float64)
+    return np.clip(values, -_LARGEST, _LARGEST)
 
 
 def _spread_of(ordered: NDArray[np.float64]) -> float:
@@ -189,7 +197,7 @@ def _pile(inward: NDArray[np.float64], edge: float, sign: float) -> Pile:
     least = max(_PILE_ROWS, len(inward) // 50)
     while len(inward) >= 2 * least:
         found = next(valleys(inward[None], least, DEEP, shoulders=False), None)
-        if found is None:
+        if found is None or found[1].middle <= inward[0]:
             break
         inward = inward[inward < found[1].middle]
     near, far = sign * np.quantile(inward, [0.5, 0.9])

@@ -113,9 +113,8 @@ class Consensus:
 
 def moved_share(before: NDArray[np.int64], after: NDArray[np.int64]) -> float:
     """The share of rows that changed company between two clusterings of the same rows."""
-    width = int(after.max()) + 1
-    overlap = np.bincount(before * width + after, minlength=(int(before.max()) + 1) * width)
-    overlap = overlap.reshape(-1, width)
+    height, width = int(before.max()) + 1, int(after.max()) + 1
+    overlap = np.bincount(before * width + after, minlength=height * width).reshape(height, width)
     return 1.0 - min(overlap.max(axis=0).sum(), overlap.max(axis=1).sum()) / len(after)
 
 

@@ -335,7 +335,7 @@ def _assign(
 
 @kernel
 def _add_ward_unions(
-    centres: NDArray[np.float64], sizes: NDArray[np.float64], groups: NDArray[np.float32]
+    centres: NDArray[np.float64], sizes: NDArray[np.float32], groups: NDArray[np.float32]
 ) -> None:
     k = len(centres)
     row_of = np.empty(k, np.int64)

@@ -16,7 +16,7 @@ from .consensus import Consensus, Tally, moved_share
 from .copies import originals
 from .iteration import Problem, iterate, sample_rows
 from .naming import Boundaries, Namer, Names, pool_boundaries, summarise
-from .split import N_STARTS
+from .split import starts_wanted
 
 CHECK_EVERY = 8
 SETTLED_SHARE = 0.02
@@ -60,7 +60,7 @@ def cluster_adaptively(
         boundaries=boundaries,
         limits=columns.limits,
         n_iter=tally.n_iter,
-        n_candidates=settings.n_candidates or N_STARTS,
+        n_candidates=starts_wanted(settings),
         settled=settled,
     )
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..settings import Settings
 from .columns import Rows
 from .directions import (
     MOST_LEARNING_ROWS,
@@ -22,9 +23,8 @@ from .gates import Cut, Group
 from .valley import DEEP, dip_rejects, shallowest, valleys
 from .workspace import Sighting, Workspace, widen
 
-N_STARTS = 24
-"""How many rough groups of its rows each node learns directions from, unless told otherwise."""
-
+_N_STARTS = 24
+_MOST_STARTS = 128
 _LEVEL = 0.2  # of alpha
 _N_TESTED = 3
 _CLEAN = 2.0  # a column with a valley this deep needs no learned rival
@@ -44,6 +44,11 @@ def split(space: Workspace) -> list[Group]:
     if space.settings.method == "pooled":
         leaves = _grow(space, leaves, None)
     return [group for group, _ in _grow(space, leaves, space.background())]
+
+
+def starts_wanted(settings: Settings) -> int:
+    """How many rough groups of its rows each node learns directions from."""
+    return min(settings.n_candidates or _N_STARTS, _MOST_STARTS)
 
 
 def scaled_min_size(min_size: int, share: float) -> int:
@@ -83,7 +88,7 @@ def _best_cut(space: Workspace, rows: Rows, deep_only: bool) -> Cut | None:
 
     cut = _deepest(*_axis_cuts(space, some, share, deep_only))
     if cut is None or cut.depth <= _CLEAN:
-        n_starts = settings.n_candidates or N_STARTS
+        n_starts = starts_wanted(settings)
         if deep_only:  # what this pass misses, the next one finds
             n_starts //= 3
         learned = some.smeared(learn(some.values, n_starts, min_size, rng))

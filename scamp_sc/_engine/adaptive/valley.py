@@ -74,6 +74,8 @@ def dip_rejects(ordered: NDArray[np.floating], valley: Valley, level: float) -> 
     values = ordered.astype(np.float64)
     cut = int(values.searchsorted(valley.middle))
     smaller = min(cut, n - cut)
+    if smaller == 0:  # the valley lies in a run of ties
+        return False
     _compress(values, valley.mode, valley.left_scale, valley.right_scale, values)
     work = np.empty((HULL_ROWS, n), np.int64)
     for start, end in {(max(cut - r, 0), min(cut + r, n)) for r in (smaller, 3 * smaller, n)}:
