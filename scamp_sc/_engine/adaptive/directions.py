@@ -18,6 +18,8 @@ MOST_LEARNING_ROWS = 4096
 
 _SHRINKAGE = 0.3  # the ridge, in typical variances ...
 _SHRINKAGE_PER_COLUMN = 2.0  # ... and more of it for each column a row has to support
+_MOST_COLUMNS = 100  # past this, whitening all columns costs more than it finds ...
+_SUBSPACE_COLUMNS = 50  # ... and this many leading components serve
 _MOST_STEPS = 8
 _EARLY_STEP = 2
 _ROWS_PER_COLUMN_PER_STEP = 3  # each step feeds a little of a row's own score back to it
@@ -47,9 +49,12 @@ class Whitening(NamedTuple):
 
 
 def whitening(values: NDArray[np.float64]) -> Whitening:
-    n, p = values.shape
     mean = values.mean(axis=0)
     centred = values - mean
+    if values.shape[1] > _MOST_COLUMNS:
+        basis = _leading_subspace(centred)
+        return Whitening(mean, basis @ whitening(centred @ basis).matrix)
+    n, p = values.shape
     matrix = np.zeros((p, p))
     _whiten(centred.T @ centred, min(p, n - 1), _SHRINKAGE + _SHRINKAGE_PER_COLUMN * p / n, matrix)
     return Whitening(mean, matrix)
@@ -134,6 +139,14 @@ def pursue(
     scores, weights, shares = map(np.concatenate, zip(*kept, strict=True))
     directions = weights @ whiten.matrix.T
     return Projections(scores, directions, shares - directions @ whiten.mean)
+
+
+def _leading_subspace(centred: NDArray[np.float64]) -> NDArray[np.float64]:
+    """An orthonormal basis near the leading principal axes, by power steps from some of the rows."""
+    basis = centred[:: -(-len(centred) // _SUBSPACE_COLUMNS)].T
+    for _ in range(2):
+        basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
+    return basis
 
 
 def _rough_groups(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .directions import fisher
 from .gates import Cut, Group
-from .valley import dip_rejects, shallowest, valleys
+from .valley import DEEP, dip_rejects, shallowest, valleys
 from .workspace import Workspace, widen
 
 _N_NEIGHBOURS = 2
@@ -71,16 +71,18 @@ def _pair_cut(
 ) -> tuple[Cut, bool] | None:
     """The cut between two groups and whether it is beyond doubt, or None if they are one."""
     sides = both.rows[first], both.rows[~first]
-    columns = space.expressed(sides[0], background) | space.expressed(sides[1], background)
-    if not columns.any():
-        columns = ~columns
-    rows = space.sample.take(both.rows, columns)
-    projection = rows.smeared(fisher(rows.values, first))
-    ordered = np.sort(projection.scores)
+    expressed = space.expressed(sides[0], background) | space.expressed(sides[1], background)
     # A valley that sets a few rows apart says nothing of this pair.
     min_size = max(3, space.settings.min_size // 2, min(map(len, sides)) // 4)
-    for _, valley in valleys(ordered, min_size, shallowest(len(first)), shoulders=True):
-        if dip_rejects(ordered[0], valley, _LEVEL * space.settings.alpha):
-            sure = dip_rejects(ordered[0], valley, _FIRST_LEVEL * space.settings.alpha)
-            return widen(space.cut(projection, 0, valley), columns), sure
+    trials = [(expressed, shallowest(len(first)), True)] if expressed.any() else []
+    if not expressed.all():  # only a deep valley counts in the background
+        trials.append((np.ones_like(expressed), DEEP, False))
+    for columns, least, shoulders in trials:
+        rows = space.sample.take(both.rows, columns)
+        projection = rows.smeared(fisher(rows.values, first))
+        ordered = np.sort(projection.scores)
+        for _, valley in valleys(ordered, min_size, least, shoulders=shoulders):
+            if dip_rejects(ordered[0], valley, _LEVEL * space.settings.alpha):
+                sure = dip_rejects(ordered[0], valley, _FIRST_LEVEL * space.settings.alpha)
+                return widen(space.cut(projection, 0, valley), columns), sure
     return None

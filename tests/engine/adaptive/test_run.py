@@ -80,6 +80,18 @@ def test_modes_in_a_markers_negative_range_split_nothing():
     assert fit(X, "adaptive").n_clusters == 3
 
 
+@both_methods
+def test_a_grid_of_far_apart_clusters_is_found_whole(method):
+    X, truth = blobs([[12 * i, 12 * j] for i in range(4) for j in range(4)], 100)
+    assert adjusted_rand_score(truth, fit(X, method).cluster) == 1
+
+
+@pytest.mark.parametrize("k", [1, 3])
+def test_a_wide_table_is_searched_in_its_leading_components(k):
+    X, truth = blobs(np.random.default_rng(1).normal(0, 0.5, (k, 400)), 100)
+    assert adjusted_rand_score(truth, fit(X, n_iter=3).cluster) == 1
+
+
 def test_populations_that_differ_by_their_zeros_are_found():
     X, truth = blobs([[4] * 4 + [-9] * 4, [-9] * 4 + [4] * 4], 400)
     assert adjusted_rand_score(truth, fit(X.clip(0)).cluster) == 1
