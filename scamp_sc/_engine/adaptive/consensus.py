@@ -11,14 +11,14 @@ _N_WITNESSES = 1000
 _BLOCK_VALUES = 1 << 20
 
 
-class Tally:
+class Atoms:
     """Rows that have always shared a cluster are one *atom*, and are counted as one from here on.
 
     A *part* is one cluster of one iteration.
     """
 
     def __init__(self, n_rows: int) -> None:
-        self.atom = np.zeros(n_rows, np.intp)
+        self.of_row = np.zeros(n_rows, np.intp)
         self._history: list[tuple[NDArray[np.int32], NDArray[np.unsignedinteger]]] = []
 
     @property
@@ -27,7 +27,7 @@ class Tally:
 
     def add(self, cluster: NDArray[np.unsignedinteger]) -> None:
         width = int(cluster.max()) + 1
-        self.atom, keys = pd.factorize(self.atom * width + cluster)
+        self.of_row, keys = pd.factorize(self.of_row * width + cluster)
         parent, own = np.divmod(keys, width)
         self._history.append((parent.astype(np.int32), own.astype(cluster.dtype)))
 
@@ -50,12 +50,12 @@ class Consensus:
     Each part votes, for all its rows, for the cluster that holds most of them.
     """
 
-    def __init__(self, tally: Tally, min_size: int) -> None:
-        self._parts = tally.parts()
-        self._rows = np.bincount(tally.atom).astype(np.float64)
+    def __init__(self, atoms: Atoms, min_size: int) -> None:
+        self._parts = atoms.parts()
+        self._rows = np.bincount(atoms.of_row).astype(np.float64)
         self._min_size = min_size
         witnesses = self._parts[self._witnesses()]
-        self._elect(_link(witnesses, tally.n_iter), witnesses)
+        self._elect(_link(witnesses, atoms.n_iter), witnesses)
 
     def _witnesses(self) -> NDArray[np.int64]:
         """Atoms that stand for all: half by their rows, half so that small parts have theirs."""

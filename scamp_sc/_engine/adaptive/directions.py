@@ -12,22 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit import kernel
+from .starts import outlier_company, rough_groups
+from .whitening import Whitening, whitening
 
 MOST_LEARNING_ROWS = 4096
 """Directions are learned on this many rows at most."""
 
-_SHRINKAGE = 0.3  # the ridge, in typical variances ...
-_SHRINKAGE_PER_COLUMN = 2.0  # ... and more of it for each column a row has to support
-_MOST_COLUMNS = 100  # past this, whitening all columns costs more than it finds ...
-_SUBSPACE_COLUMNS = 50  # ... and this many leading components serve
 _MOST_STEPS = 8
 _EARLY_STEP = 2
 _ROWS_PER_COLUMN_PER_STEP = 3  # each step feeds a little of a row's own score back to it
 _ALIKE = 0.97  # the cosine above which two directions count as one
-_LLOYD_STEPS = 3
-_N_OUTLIERS = 4
 _OUTLIER_COMPANY = 8
-_BLOCK_ROWS = 8192
 
 
 class Projections(NamedTuple):
@@ -36,28 +31,6 @@ class Projections(NamedTuple):
     scores: NDArray[np.float32]
     directions: NDArray[np.float64]
     offsets: NDArray[np.float64]
-
-
-class Whitening(NamedTuple):
-    """`(values - mean) @ matrix` turns ridge regression on the learning rows into dot products."""
-
-    mean: NDArray[np.float64]
-    matrix: NDArray[np.float64]
-
-    def __call__(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        return (values - self.mean) @ self.matrix
-
-
-def whitening(values: NDArray[np.float64]) -> Whitening:
-    mean = values.mean(axis=0)
-    centred = values - mean
-    if values.shape[1] > _MOST_COLUMNS:
-        basis = _leading_subspace(centred)
-        return Whitening(mean, basis @ whitening(centred @ basis).matrix)
-    n, p = values.shape
-    matrix = np.zeros((p, p))
-    _whiten(centred.T @ centred, min(p, n - 1), _SHRINKAGE + _SHRINKAGE_PER_COLUMN * p / n, matrix)
-    return Whitening(mean, matrix)
 
 
 def project(values: NDArray[np.float64], directions: NDArray[np.float64]) -> Projections:
@@ -93,9 +66,9 @@ def learn(
     """Start from rough groups of the rows, and sharpen the direction that sets each apart."""
     n, p = values.shape
     whiten = whitening(values)
-    targets = _rough_groups(values - whiten.mean, max(2, min(n_starts // 2, n // min_size)), rng)
+    targets = rough_groups(values - whiten.mean, max(2, min(n_starts // 2, n // min_size)), rng)
     if n >= n_starts * min_size:  # k-means groups are then too large to be a rare one
-        company = _outlier_company(values, whiten, min_size, rng)
+        company = outlier_company(values, whiten, min_size, rng)
         rare = np.zeros((len(company), n), np.float32)
         np.put_along_axis(rare, company, 1.0, axis=1)
         targets = np.concatenate([targets, rare])
@@ -109,7 +82,7 @@ def toward_outliers(
 
     Each is fitted to fewer rows than a cluster needs, so it cannot make one of them.
     """
-    company = _outlier_company(values, whiten, max(1, min(_OUTLIER_COMPANY, min_size // 3)), rng)
+    company = outlier_company(values, whiten, max(1, min(_OUTLIER_COMPANY, min_size // 3)), rng)
     return whiten(values[company].mean(axis=1)) @ whiten.matrix.T
 
 
@@ -139,100 +112,6 @@ def pursue(
     scores, weights, shares = map(np.concatenate, zip(*kept, strict=True))
     directions = weights @ whiten.matrix.T
     return Projections(scores, directions, shares - directions @ whiten.mean)
-
-
-def _leading_subspace(centred: NDArray[np.float64]) -> NDArray[np.float64]:
-    """An orthonormal basis near the leading principal axes, by power steps from some of the rows."""
-    basis = centred[:: -(-len(centred) // _SUBSPACE_COLUMNS)].T
-    for _ in range(2):
-        basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
-    return basis
-
-
-def _rough_groups(
-    centred: NDArray[np.float64], k: int, rng: np.random.Generator
-) -> NDArray[np.float32]:
-    """Groups × rows, 0 or 1: a rough k-means, and the unions that Ward's method makes of it."""
-    norms = np.einsum("ij,ij->i", centred, centred)
-    seeds = np.empty(k, np.int64)
-    _seed_far_apart(np.ascontiguousarray(centred.T), norms, rng.random(k), seeds)
-    centres = centred[seeds]
-    for _ in range(_LLOYD_STEPS):
-        groups = np.zeros((2 * k - 2, len(centred)), np.float32)
-        _assign(centred @ centres.T, np.einsum("ij,ij->i", centres, centres), groups)
-        sizes = groups[:k].sum(axis=1)
-        centres = groups[:k] @ centred / np.maximum(sizes, 1)[:, None]
-    _add_ward_unions(centres, sizes, groups)
-    sizes = groups.sum(axis=1)
-    return groups[(sizes >= 2) & (sizes <= len(centred) - 2)]
-
-
-def _outlier_company(
-    values: NDArray[np.float64], whiten: Whitening, size: int, rng: np.random.Generator
-) -> NDArray[np.int64]:
-    """For a few far-out rows in different directions, the `size` rows farthest out that way."""
-    blocks = (whiten(values[i : i + _BLOCK_ROWS]) for i in range(0, len(values), _BLOCK_ROWS))
-    distance = np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
-    distance *= rng.uniform(0.8, 1.0, len(values))  # iterations should not all try the same rows
-    company = np.empty((_N_OUTLIERS, size), np.int64)
-    for members in company:
-        seed = distance.argmax()
-        along = (values @ (whiten.matrix @ whiten(values[seed]))).ravel()
-        along -= along.mean()
-        members[:] = np.argpartition(along, -size)[-size:]
-        distance[along >= 0.5 * along[seed]] = 0.0
-    return company
-
-
-@kernel
-def _whiten(
-    scatter: NDArray[np.float64], rank: int, shrinkage: float, out: NDArray[np.float64]
-) -> None:
-    """Fill `out` with the inverse of the upper Cholesky factor of `scatter` plus a ridge.
-
-    The ridge follows the median variance of a column given those before it. Unlike the plain
-    variances, these are not inflated by the very clusters that we look for.
-    """
-    p = len(scatter)
-    least = 1e-100
-    for i in range(p):
-        least = max(least, 1e-10 * scatter[i, i])
-    factor = np.empty((p, p))
-    _cholesky(scatter, least, factor)
-    median = 0.0
-    for i in range(rank):
-        smaller = 0
-        for j in range(rank):
-            smaller += factor[j, j] < factor[i, i]
-        if smaller <= rank // 2:
-            median = max(median, factor[i, i])
-    _cholesky(scatter, least + shrinkage * median * median, factor)
-    for i in range(p - 1, -1, -1):
-        out[i, i] = 1.0
-        for k in range(i + 1, p):
-            _subtract(out[i, k:], factor[i, k], out[k, k:])
-        for j in range(i, p):
-            out[i, j] /= factor[i, i]
-
-
-@kernel(allocates=False)
-def _cholesky(matrix: NDArray[np.float64], ridge: float, upper: NDArray[np.float64]) -> None:
-    p = len(matrix)
-    for i in range(p):
-        for j in range(i, p):
-            upper[i, j] = matrix[i, j]
-        for k in range(i):
-            _subtract(upper[i, i:], upper[k, i], upper[k, i:])
-        pivot = np.sqrt(max(upper[i, i], 0.0) + ridge)
-        for j in range(i + 1, p):
-            upper[i, j] /= pivot
-        upper[i, i] = pivot
-
-
-@kernel(allocates=False, inline=True)
-def _subtract(x: NDArray[np.float64], factor: float, y: NDArray[np.float64]) -> None:
-    for i in range(len(x)):
-        x[i] -= factor * y[i]
 
 
 @kernel(allocates=False)
@@ -305,72 +184,3 @@ def _relabel(scores: NDArray[np.float32], targets: NDArray[np.float32]) -> None:
             for i in range(n):
                 ramp = 0.5 + slope * (score[i] - middle)
                 target[i] = 0.0 if ramp < 0.0 else 1.0 if ramp > 1.0 else ramp
-
-
-@kernel
-def _seed_far_apart(
-    columns: NDArray[np.float64],
-    norms: NDArray[np.float64],
-    uniforms: NDArray[np.float64],
-    seeds: NDArray[np.int64],
-) -> None:
-    """k-means++: draw each seed with odds that grow with its squared distance from the others."""
-    n = len(norms)
-    nearest, distance = np.empty(n), np.empty(n)
-    seed = int(uniforms[0] * n)
-    for k in range(len(seeds)):
-        seeds[k] = seed
-        for i in range(n):
-            distance[i] = norms[i] + norms[seed]
-        for j in range(len(columns)):
-            _subtract(distance, 2.0 * columns[j, seed], columns[j])
-        total = 0.0
-        for i in range(n):
-            nearest[i] = max(0.0, min(nearest[i], distance[i]) if k else distance[i])
-            total += nearest[i]
-        seed, left = 0, uniforms[(k + 1) % len(seeds)] * total
-        while seed < n - 1 and left >= nearest[seed]:
-            left -= nearest[seed]
-            seed += 1
-
-
-@kernel(allocates=False)
-def _assign(
-    products: NDArray[np.float64], norms: NDArray[np.float64], groups: NDArray[np.float32]
-) -> None:
-    for i in range(len(products)):
-        best, nearest = np.inf, 0
-        for k in range(len(norms)):
-            if norms[k] - 2.0 * products[i, k] < best:
-                best, nearest = norms[k] - 2.0 * products[i, k], k
-        groups[nearest, i] = 1.0
-
-
-@kernel
-def _add_ward_unions(
-    centres: NDArray[np.float64], sizes: NDArray[np.float32], groups: NDArray[np.float32]
-) -> None:
-    k = len(centres)
-    row_of = np.empty(k, np.int64)
-    for a in range(k):
-        row_of[a] = a
-    for union in range(k, len(groups)):
-        best, first, second = np.inf, 0, 0
-        for a in range(k):
-            for b in range(a):
-                if sizes[a] > 0 and sizes[b] > 0:
-                    cost = 0.0
-                    for j in range(centres.shape[1]):
-                        cost += (centres[a, j] - centres[b, j]) * (centres[a, j] - centres[b, j])
-                    cost *= sizes[a] * sizes[b] / (sizes[a] + sizes[b])
-                    if cost < best:
-                        best, first, second = cost, a, b
-        if first == second:
-            return
-        share = sizes[second] / (sizes[first] + sizes[second])
-        for j in range(centres.shape[1]):
-            centres[first, j] += share * (centres[second, j] - centres[first, j])
-        for i in range(groups.shape[1]):
-            groups[union, i] = groups[row_of[first], i] + groups[row_of[second], i]
-        sizes[first] += sizes[second]
-        sizes[second], row_of[first] = 0.0, union

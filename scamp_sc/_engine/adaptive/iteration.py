@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pool import StopFlag
 from ..settings import Settings
+from ..worker import StopFlag, check_stop
 from .blas import one_blas_thread
 from .columns import Columns
 from .merge import merge
@@ -46,8 +46,7 @@ def iterate(problem: Problem, number: int, stop: StopFlag) -> Partition:
     if len(rows) < len(X) and len(groups) > 1:
         step = max(1, _BLOCK_VALUES // X.shape[1])
         for start in range(0, len(X), step):
-            if stop[0]:
-                break
+            check_stop(stop)
             block = columns.plain(X[start : start + step])
             cluster[start : start + step] = space.gates.follow(block, groups)
     for index, group in enumerate(groups):

@@ -7,6 +7,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
+from ..worker import check_stop
 from .directions import fisher
 from .gates import Cut, Group
 from .valley import DEEP, dip_rejects, shallowest, valleys
@@ -30,8 +31,7 @@ def merge(space: Workspace, leaves: list[Group]) -> list[Group]:
     apart: dict[tuple[int, int], bool] = {}  # whether beyond doubt
     while pairs := [pair for pair in _neighbours(centres) if pair not in apart]:
         for a, b in pairs:
-            if space.stop[0]:
-                return leaves
+            check_stop(space.stop)
             if a not in groups or b not in groups:
                 continue
             both = groups[a] | groups[b]

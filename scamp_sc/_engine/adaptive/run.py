@@ -12,7 +12,7 @@ from ..runoff import run_off
 from ..settings import Resources, Settings
 from .blas import one_blas_thread
 from .columns import describe_columns
-from .consensus import Consensus, Tally, moved_share
+from .consensus import Atoms, Consensus, moved_share
 from .copies import originals
 from .iteration import Problem, iterate, sample_rows
 from .naming import Boundaries, Namer, Names, pool_boundaries, summarise
@@ -31,35 +31,35 @@ def cluster_adaptively(
     columns = describe_columns(X[sample_rows(len(X), searchable, rng)], settings.limits, rng)
     problem = Problem(X, searchable, columns, settings)
 
-    tally, sightings, earlier, settled = Tally(len(X)), [], None, settings.n_iter is not None
+    atoms, sightings, earlier, settled = Atoms(len(X)), [], None, settings.n_iter is not None
     most = settings.n_iter or settings.max_iter
     with one_blas_thread(), Pool(problem, resources) as pool:
         partitions = pool.map(iterate, range(most))
         for partition in with_progress(partitions, total=settings.n_iter, show=resources.progress):
-            tally.add(partition.cluster)
+            atoms.add(partition.cluster)
             sightings.append(partition.sightings)
-            if tally.n_iter == most or (
-                settings.n_iter is None and tally.n_iter % CHECK_EVERY == 0
+            if atoms.n_iter == most or (
+                settings.n_iter is None and atoms.n_iter % CHECK_EVERY == 0
             ):
-                consensus = Consensus(tally, settings.min_size)
-                cluster = consensus.cluster[tally.atom]
+                consensus = Consensus(atoms, settings.min_size)
+                cluster = consensus.cluster[atoms.of_row]
                 if earlier is not None and moved_share(earlier, cluster) <= SETTLED_SHARE:
                     settled = True
                     break
                 earlier = cluster
 
-    labels, boundaries = _name(X, tally, consensus, pool_boundaries(sightings), settings)
+    labels, boundaries = _name(X, atoms, consensus, pool_boundaries(sightings), settings)
     votes = consensus.votes()
     runoff, runoff_labels = run_off(votes, labels)
     return Clustering(
-        cluster=consensus.cluster.astype(np.int32)[tally.atom],
+        cluster=consensus.cluster.astype(np.int32)[atoms.of_row],
         labels=labels,
-        votes=votes[tally.atom],
-        runoff=runoff[tally.atom],
+        votes=votes[atoms.of_row],
+        runoff=runoff[atoms.of_row],
         runoff_labels=runoff_labels,
         boundaries=boundaries,
         limits=columns.limits,
-        n_iter=tally.n_iter,
+        n_iter=atoms.n_iter,
         n_candidates=starts_wanted(settings),
         settled=settled,
     )
@@ -67,14 +67,14 @@ def cluster_adaptively(
 
 def _name(
     X: NDArray[np.floating],
-    tally: Tally,
+    atoms: Atoms,
     consensus: Consensus,
     pooled: Boundaries,
     settings: Settings,
 ) -> Names:
     """Name the clusters, after joining those that no name could tell apart."""
     while True:
-        summaries = summarise(X, consensus.cluster[tally.atom])
+        summaries = summarise(X, consensus.cluster[atoms.of_row])
         namer = Namer(summaries, consensus.sizes, pooled, settings.boundaries)
         into = namer.part_all(clearly=settings.method == "pooled")
         if into.max() == len(into) - 1:

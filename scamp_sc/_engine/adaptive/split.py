@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..settings import Settings
+from ..worker import check_stop
 from .columns import Rows
 from .directions import (
     MOST_LEARNING_ROWS,
@@ -17,10 +18,10 @@ from .directions import (
     learn,
     project,
     toward_outliers,
-    whitening,
 )
 from .gates import Cut, Group
 from .valley import DEEP, dip_rejects, shallowest, valleys
+from .whitening import whitening
 from .workspace import Sighting, Workspace, widen
 
 _N_STARTS = 24
@@ -60,7 +61,8 @@ def _grow(
     space: Workspace, pending: list[tuple[Group, int]], background: NDArray[np.float64] | None
 ) -> list[tuple[Group, int]]:
     settings, leaves = space.settings, []
-    while pending and not space.stop[0]:
+    while pending:
+        check_stop(space.stop)
         group, depth = pending.pop()
         columns = np.ones(space.sample.values.shape[1], bool)
         if background is not None:
@@ -75,7 +77,7 @@ def _grow(
             pending += [
                 (part, depth + 1) for part in space.gates.divide(group, widen(cut, columns))
             ]
-    return leaves + pending
+    return leaves
 
 
 def _best_cut(space: Workspace, rows: Rows, deep_only: bool) -> Cut | None:

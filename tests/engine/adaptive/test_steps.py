@@ -10,10 +10,10 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from sklearn.linear_model import Ridge
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from scamp_sc._engine.adaptive import directions
+from scamp_sc._engine.adaptive import directions, starts
 from scamp_sc._engine.adaptive.blas import one_blas_thread
 from scamp_sc._engine.adaptive.columns import describe_columns
-from scamp_sc._engine.adaptive.consensus import Consensus, Tally, moved_share
+from scamp_sc._engine.adaptive.consensus import Atoms, Consensus, moved_share
 from scamp_sc._engine.adaptive.gates import Cut, Gates, Group
 from scamp_sc._engine.adaptive.naming import Namer, pool_boundaries, summarise
 from scamp_sc._engine.adaptive.valley import dip_rejects, shallowest, valleys
@@ -93,7 +93,7 @@ def test_scores_are_those_of_a_ridge_regression_without_the_row(shape):
 def test_unions_are_wards():
     points = np.random.default_rng(0).normal(size=(9, 3))
     groups = np.eye(16, 9, dtype=np.float32)
-    directions._add_ward_unions(points.copy(), np.ones(9, np.float32), groups)
+    starts._add_ward_unions(points.copy(), np.ones(9, np.float32), groups)
     tree = linkage(points, "ward")
     for step, union in enumerate(groups[9:] == 1):
         flat = fcluster(tree, 8 - step, "maxclust")
@@ -154,14 +154,14 @@ def test_working_units_lead_back_to_the_inputs():
 @given(seeds, st.integers(1, 12), st.integers(2, 30))
 def test_each_part_votes_once_and_the_most_votes_win(seed, n_iter, min_size):
     rng = np.random.default_rng(seed)
-    truth, tally, partitions = rng.integers(4, size=120), Tally(120), []
+    truth, atoms, partitions = rng.integers(4, size=120), Atoms(120), []
     for _ in range(n_iter):
         noisy = np.where(rng.random(120) < 0.2, rng.integers(6, size=120), truth)
         partitions.append(rng.permutation(6)[noisy].astype(np.uint8))
-        tally.add(partitions[-1])
-    consensus = Consensus(tally, min_size)
-    cluster, votes = consensus.cluster[tally.atom], consensus.votes().toarray()[tally.atom]
-    assert len(set(tally.atom)) == len(set(zip(*partitions, strict=True)))
+        atoms.add(partitions[-1])
+    consensus = Consensus(atoms, min_size)
+    cluster, votes = consensus.cluster[atoms.of_row], consensus.votes().toarray()[atoms.of_row]
+    assert len(set(atoms.of_row)) == len(set(zip(*partitions, strict=True)))
     assert (votes.sum(axis=1) == n_iter).all()
     assert (votes[np.arange(120), cluster] == votes.max(axis=1)).all()
     sizes = np.bincount(cluster)
@@ -172,10 +172,10 @@ def test_each_part_votes_once_and_the_most_votes_win(seed, n_iter, min_size):
 def test_a_cut_stands_if_most_iterations_make_it():
     rows = np.arange(90)
     for n_cutting, expected in ((4, 2), (6, 3)):
-        tally = Tally(90)
+        atoms = Atoms(90)
         for iteration in range(10):
-            tally.add(np.minimum(rows // 30, 2 if iteration < n_cutting else 1).astype(np.uint8))
-        assert len(Consensus(tally, 5).sizes) == expected
+            atoms.add(np.minimum(rows // 30, 2 if iteration < n_cutting else 1).astype(np.uint8))
+        assert len(Consensus(atoms, 5).sizes) == expected
     assert moved_share(rows // 30, np.minimum(rows // 30, 1)) == pytest.approx(1 / 3)
 
 
