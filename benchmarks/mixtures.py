@@ -73,6 +73,7 @@ def main() -> None:
     args = parser.parse_args()
     # The transformed settings are meant to be clustered as they are.
     warnings.filterwarnings("ignore", ".*untransformed counts")
+    warnings.filterwarnings("ignore", "The vote left")
 
     if not args.results.exists():
         pd.DataFrame(columns=COLUMNS).to_csv(args.results, index=False)

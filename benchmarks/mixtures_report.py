@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -11,45 +12,45 @@ from mixtures import METHODS, SWITCHES
 from scoring import print_table
 
 TRANSFORM = 1 << SWITCHES.index("transform")
-TIED = 0.001  # a mean ARI this close to the best counts as the best
+CONTESTS = (
+    ("paper20", "paper1"),
+    ("paper1", "the better oracle"),
+    ("paper20", "the better oracle"),
+    ("paper20", "leiden"),
+    ("default", "paper1"),
+    ("default", "paper20"),
+    ("default", "leiden"),
+)
 
 
-def summary(means: pd.DataFrame) -> list[dict[str, str]]:
-    """A row for each method, from its means by setting."""
-    best = means.groupby("setting")["ARI"].transform("max")
-    means = means.assign(behind=best - means["ARI"])
+def comparisons(means: pd.DataFrame) -> Iterator[tuple[dict[str, str], pd.DataFrame]]:
+    """Each set of settings that some method ran, with the runs of all methods that cover it."""
+    for scenario, runs in means.groupby("scenario"):
+        ran = runs.groupby("method", observed=True)["setting"].agg(frozenset)
+        for settings in sorted(dict.fromkeys(ran), key=len, reverse=True):
+            methods = [method for method, own in ran.items() if own >= settings]
+            chosen = runs[runs["method"].isin(methods) & runs["setting"].isin(settings)]
+            yield {"scenario": str(scenario), "settings": str(len(settings))}, chosen
+
+
+def print_means(means: pd.DataFrame, column: str, digits: int) -> None:
     rows = []
-    for method, runs in means.groupby("method", observed=True):
-        transformed = runs["setting"] & TRANSFORM > 0
-        rows.append(
-            {
-                "method": str(method),
-                "settings": str(len(runs)),
-                "mean ARI": f"{runs['ARI'].mean():.3f}",
-                "untransformed": f"{runs['ARI'][~transformed].mean():.3f}",
-                "transformed": f"{runs['ARI'][transformed].mean():.3f}",
-                "worst": f"{runs['ARI'].min():.3f}",
-                "mean VI": f"{runs['VI'].mean():.3f}",
-                "best": str((runs["behind"] <= TIED).sum()),
-                "within 0.1": str((runs["behind"] <= 0.1).sum()),
-                "clusters / true": f"{(runs['clusters'] / runs['true clusters']).median():.2f}",
-            }
-        )
-    return rows
+    for heading, runs in comparisons(means):
+        mean = runs.groupby("method", observed=True)[column].mean()
+        rows.append(heading | {m: f"{mean[m]:.{digits}f}" if m in mean else "" for m in METHODS})
+    print(f"Mean {column}")
+    print_table(rows)
 
 
-def report(scenario: int, means: pd.DataFrame) -> None:
-    print(f"Scenario {scenario}, every run")
-    print_table(summary(means))
-    ari = means.pivot(index="setting", columns="method", values="ARI")
-    if {"paper1", "paper20"} <= set(ari):
-        gain = (ari["paper20"] - ari["paper1"]).dropna()
-        print(f"Twenty iterations beat one in {(gain > 0).sum()} of {len(gain)} settings", end="")
-        print(f", and lose in {(gain < 0).sum()}.\n")
-    shared = ari.dropna().index
-    if 0 < len(shared) < len(ari):
-        print(f"Scenario {scenario}, the settings that every method ran: {shared.tolist()}")
-        print_table(summary(means[means["setting"].isin(shared)]))
+def print_wins(means: pd.DataFrame) -> None:
+    """In how many settings one method's ARI is above another's, of those that both ran."""
+    ari = means.pivot(index=["scenario", "setting"], columns="method", values="ARI")
+    ari = ari.reindex(columns=list(METHODS))
+    ari["the better oracle"] = ari[["kmeans", "gaussians"]].max(axis=1, skipna=False)
+    for first, second in CONTESTS:
+        lead = (ari[first] - ari[second]).dropna()
+        print(f"{first} beats {second} in {(lead > 0).sum()} of {len(lead)}", end=" settings")
+        print(f", and loses in {lead[lead < 0].index.tolist()}")
 
 
 def draw(means: pd.DataFrame, path: Path) -> None:
@@ -82,8 +83,10 @@ def main() -> None:
     )
     by_setting = runs[~failed].groupby(["scenario", "setting", "method"], observed=True)
     means = by_setting.mean().reset_index()
-    for scenario, rows in means.groupby("scenario"):
-        report(scenario, rows)
+    means["clusters / true"] = means["clusters"] / means["true clusters"]
+    for column, digits in (("ARI", 3), ("VI", 3), ("clusters / true", 2)):
+        print_means(means, column, digits)
+    print_wins(means)
     if args.pictures:
         draw(means, args.pictures / "mixtures.png")
 
