@@ -15,7 +15,7 @@ from .workspace import Workspace, widen
 
 _N_NEIGHBOURS = 2
 _LEVEL = 0.75  # of alpha
-_FIRST_LEVEL = 1 / 50  # of alpha
+_FIRST_LEVEL = 1 / 20  # of alpha
 
 
 def merge(space: Workspace, leaves: list[Group]) -> list[Group]:

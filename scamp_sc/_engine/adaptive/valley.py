@@ -19,8 +19,9 @@ DEEP = float(np.log(3.0))
 _CAUTION = 3.0  # standard errors by which peaks are lowered and valleys raised
 _GRID_RESOLUTION = 16  # a grid step is this fraction of the distance to the nearer end
 _N_SPANS = 6  # densities are taken over 1, 2, 4, ... grid steps
-_SHALLOW = 0.15
-_SLACK = 8.0
+_RARE_CREDIT = 30.0  # a group of this many rows has its valley counted twice as deep
+_SHALLOW = 0.15  # the least depth in a large group ...
+_SLACK = 8.0  # ... less this over the root of its size
 _SHALLOW_SHARE = 0.02  # so that more rows do not mean more clusters
 
 
@@ -237,9 +238,13 @@ def _deepest(
         step = 1 << span
         for i in range(len(grid) - step):
             ratio = min(peaks[0, i], peaks[2, i + step]) / (density[span, i] * margin[span, i])
-            if ratio > best:
-                below = (grid[i] + grid[i + step] + 1) // 2
-                smaller = min(below, n - below)
-                if smaller >= min_size and (ratio > deep or smaller >= _SHALLOW_SHARE * n):
-                    best, first, last = ratio, i, i + step
+            below = (grid[i] + grid[i + step] + 1) // 2
+            smaller = min(below, n - below)
+            if smaller < _SHALLOW_SHARE * n:
+                # A rare group needs a deep valley, but its few rows cannot prove all of the depth.
+                ratio *= 1.0 + _RARE_CREDIT / smaller
+                if ratio <= deep:
+                    continue
+            if ratio > best and smaller >= min_size:
+                best, first, last = ratio, i, i + step
     return np.log(best), first, last

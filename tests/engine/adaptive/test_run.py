@@ -58,6 +58,13 @@ def test_a_population_of_one_in_a_thousand_is_found(method):
     assert np.array_equal(fit(X, method, n_iter=3).cluster == 2, truth == 2)
 
 
+@both_methods
+@pytest.mark.parametrize("seed", range(3))
+def test_ten_far_cells_are_a_cluster_if_min_size_allows(method, seed):
+    X, truth = blobs([[0] * 5, [10] + [0] * 4], [2990, 10], seed)
+    assert np.array_equal(fit(X, method, n_iter=3, min_size=5).cluster, truth)
+
+
 def test_rows_outside_an_iterations_sample_follow_its_cuts(monkeypatch):
     monkeypatch.setattr(iteration, "MOST_ROWS", 1000)
     X, truth = blobs([[0, 0, 0], [9, 0, 0], [0, 9, 9]], [5000, 3000, 400])
