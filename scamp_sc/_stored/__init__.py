@@ -1,9 +1,12 @@
 """The stored result: the only code that knows how it is laid out in an AnnData."""
 
-from .encode import boundaries_table, encode_clustering, encode_dip, encode_ingested, limits_table
+from .checks import check_dip_key, check_key, check_markers_key, check_target
+from .encode import encode_clustering, encode_dip, encode_ingested
 from .layout import FORMAT_VERSION, clustering_keys
+from .markers import write_markers
 from .read import UNLABELLED, StoredResult, read_dip, read_result
-from .write import check_dip_key, check_key, check_target, write_clustering, write_dip
+from .tables import boundaries_table, limits_table
+from .write import write_clustering, write_dip
 
 __all__ = [
     "FORMAT_VERSION",
@@ -12,6 +15,7 @@ __all__ = [
     "boundaries_table",
     "check_dip_key",
     "check_key",
+    "check_markers_key",
     "check_target",
     "clustering_keys",
     "encode_clustering",
@@ -22,4 +26,5 @@ __all__ = [
     "read_result",
     "write_clustering",
     "write_dip",
+    "write_markers",
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,7 @@ from .._palette import palette
 from .._transfer.examples import pick_examples
 from .layout import DIP_SUFFIX, FORMAT_VERSION, OWN_PCA, PCA_SUFFIX
 from .read import UNLABELLED, StoredResult
+from .tables import boundaries_table, categorical, feature_table, limits_table, text_array
 
 _UNCERTAIN_TEXT = "uncertain"
 _UNCERTAIN_COLOR = "#808080"
@@ -53,7 +54,7 @@ def encode_clustering(clustering: Clustering, table: Table, params: Mapping[str,
     color_of[_UNCERTAIN_TEXT] = _UNCERTAIN_COLOR
     spare = iter(colors[n_clusters:])
     fields.obs["_runoff"] = runoff
-    fields.uns["_runoff_colors"] = _text_array(
+    fields.uns["_runoff_colors"] = text_array(
         color_of.get(text) or next(spare) for text in runoff.categories
     )
 
@@ -71,12 +72,12 @@ def encode_clustering(clustering: Clustering, table: Table, params: Mapping[str,
         "settled": bool(clustering.settled),
         "n_clusters": n_clusters,
         "ingested": False,
-        "features": _table(
+        "features": feature_table(
             features,
             minimum=values.min(axis=0).astype(np.float64),
             maximum=values.max(axis=0).astype(np.float64),
         ),
-        "labels": _text_array(labels),
+        "labels": text_array(labels),
         "levels": _levels_table(clustering.labels, n_clusters, features),
         "boundaries": boundaries_table(clustering.boundaries, features),
         "limits": limits_table(clustering.limits, features),
@@ -115,7 +116,7 @@ def encode_dip(
     entry = {
         "format_version": FORMAT_VERSION,
         "params": dict(params),
-        "features": _text_array(features),
+        "features": text_array(features),
         "pvalues": pvalues,
     }
     return Fields(uns={DIP_SUFFIX: entry})
@@ -150,31 +151,12 @@ def _source_entry(source: Source) -> dict[str, str]:
 def _projection_entry(projection: Projection) -> dict[str, Any]:
     return {
         "source": _source_entry(projection.source),
-        "features": _text_array(projection.features),
+        "features": text_array(projection.features),
         "target_sum": projection.target_sum,
         "means": projection.means,
         "loadings": projection.loadings,
         "offsets": projection.offsets,
     }
-
-
-def boundaries_table(
-    boundaries: Mapping[int, NDArray[np.float64]], features: Sequence[str]
-) -> pd.DataFrame:
-    cuts = [(column, cut) for column in sorted(boundaries) for cut in boundaries[column]]
-    return _table(
-        [features[column] for column, _ in cuts],
-        n_levels=np.array([len(boundaries[column]) + 1 for column, _ in cuts], dtype=np.int64),
-        boundary=np.array([cut for _, cut in cuts], dtype=np.float64),
-    )
-
-
-def limits_table(
-    limits: Mapping[int, tuple[float, float]], features: Sequence[str]
-) -> pd.DataFrame:
-    columns = sorted(limits)
-    floor, ceiling = np.array([limits[column] for column in columns], float).reshape(-1, 2).T
-    return _table([features[column] for column in columns], floor=floor, ceiling=ceiling)
 
 
 def spread(values: NDArray[Any], rows: NDArray[np.bool_], fill: float) -> NDArray[Any]:
@@ -190,8 +172,8 @@ def _cluster_fields(
     cluster: NDArray[np.integer], names: Sequence[str], labels: Sequence[str], colors: Sequence[str]
 ) -> Fields:
     return Fields(
-        obs={"": _categorical(cluster, names), "_label": _categorical(cluster, labels)},
-        uns={"_colors": _text_array(colors), "_label_colors": _text_array(colors)},
+        obs={"": categorical(cluster, names), "_label": categorical(cluster, labels)},
+        uns={"_colors": text_array(colors), "_label_colors": text_array(colors)},
     )
 
 
@@ -225,7 +207,7 @@ def _runoff_column(
     used = dict.fromkeys(texts[code] for code in np.flatnonzero(np.bincount(runoff)))
     categories = [text for text in dict.fromkeys([*cluster_labels, *used]) if text in used]
     codes = pd.Index(categories).get_indexer(pd.Index(texts))[runoff]
-    return _categorical(spread(codes, rows, UNLABELLED), categories)
+    return categorical(spread(codes, rows, UNLABELLED), categories)
 
 
 def _spread_votes(votes: csr_matrix, rows: NDArray[np.bool_]) -> csr_matrix:
@@ -237,26 +219,10 @@ def _spread_votes(votes: csr_matrix, rows: NDArray[np.bool_]) -> csr_matrix:
 
 def _levels_table(labels: Labels, n_clusters: int, features: Sequence[str]) -> pd.DataFrame:
     cluster, column = np.nonzero(labels.n_levels[:n_clusters])
-    table = _table(
+    table = feature_table(
         [features[index] for index in column.tolist()],
         level=labels.level[cluster, column].astype(np.int64),
         n_levels=labels.n_levels[cluster, column].astype(np.int64),
     )
     table.insert(0, "cluster", cluster.astype(np.int64))
     return table
-
-
-def _table(features: Sequence[str], **columns: NDArray[Any]) -> pd.DataFrame:
-    """A long table. Names go in its values, because a "/" in a key or a header does not save."""
-    # A categorical also saves when it is empty, which a column of objects does not.
-    position = {name: index for index, name in enumerate(dict.fromkeys(features))}
-    codes = np.array([position[name] for name in features], dtype=np.intp)
-    return pd.DataFrame({"feature": _categorical(codes, list(position)), **columns})
-
-
-def _categorical(codes: NDArray[np.integer], categories: Sequence[str]) -> pd.Categorical:
-    return pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object))
-
-
-def _text_array(texts: Iterable[str]) -> NDArray[np.object_]:
-    return np.array(list(texts), dtype=object)

@@ -15,6 +15,7 @@ OBS_SUFFIXES = ("", "_label", "_runoff", "_votes", "_confidence", "_outlier")
 PCA_SUFFIX = "_pca"
 OBSM_SUFFIXES = ("_votes", PCA_SUFFIX)
 DIP_SUFFIX = "_dip"
+MARKERS_SUFFIX = "_markers"
 
 OWN_PCA = "own_pca"
 """The kind of source whose values the result itself holds, in `obsm[key + PCA_SUFFIX]`."""
@@ -30,6 +31,15 @@ def is_dip(entry: object) -> bool:
     return isinstance(entry, Mapping) and "format_version" in entry and "pvalues" in entry
 
 
+def is_markers(entry: object) -> bool:
+    """Whether an entry of `uns` was written by `tl.annotate`."""
+    return isinstance(entry, Mapping) and "format_version" in entry and "cuts" in entry
+
+
+def holds_own_pca(adata: AnnData, key: str) -> bool:
+    return is_clustering(adata.uns.get(key)) and adata.uns[key]["source"]["kind"] == OWN_PCA
+
+
 def clustering_keys(adata: AnnData) -> list[str]:
     return [key for key, entry in adata.uns.items() if is_clustering(entry)]
 
@@ -39,7 +49,7 @@ def clustering_entry(adata: AnnData, key: str) -> Mapping[str, Any]:
     if key not in keys:
         hint = suggest(key, keys) if keys else "Run `scamp_sc.tl.scamp` first."
         raise KeyError(f"There is no SCAMP result under the key {key!r}. {hint}")
-    return _readable(adata.uns[key])
+    return readable(adata.uns[key])
 
 
 def dip_entry(adata: AnnData, key: str) -> Mapping[str, Any]:
@@ -47,10 +57,11 @@ def dip_entry(adata: AnnData, key: str) -> Mapping[str, Any]:
     if key not in keys:
         hint = suggest(key, keys) if keys else "Run `scamp_sc.tl.dip` first."
         raise KeyError(f"There are no dip p-values under the key {key!r}. {hint}")
-    return _readable(adata.uns[key + DIP_SUFFIX])
+    return readable(adata.uns[key + DIP_SUFFIX])
 
 
-def _readable(entry: Mapping[str, Any]) -> Mapping[str, Any]:
+def readable(entry: Mapping[str, Any]) -> Mapping[str, Any]:
+    """`entry`, unless a later release wrote it."""
     if entry["format_version"] > FORMAT_VERSION:
         raise ValueError(
             f"The result has format version {entry['format_version']}, and this scamp_sc reads "

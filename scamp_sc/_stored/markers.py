@@ -16,9 +16,10 @@ from .._engine.words import UNNAMED, label_text, level_word
 from .._markers import Markers
 from .._names import unique_names
 from .colors import category_colors
-from .encode import Fields, _categorical, _table, _text_array, boundaries_table
-from .layout import FORMAT_VERSION, _readable
-from .write import _MARKERS_SUFFIX, _commit, _derives_from
+from .encode import Fields
+from .layout import FORMAT_VERSION, MARKERS_SUFFIX, is_markers, readable
+from .tables import boundaries_table, categorical, feature_table, text_array
+from .write import commit
 
 
 @dataclass(frozen=True)
@@ -27,20 +28,6 @@ class StoredMarkers:
 
     labels: dict[str, str]
     levels: pd.DataFrame  # cluster, feature, level, n_levels, word, and term: 0 if not in the label
-
-
-def check_markers_key(adata: AnnData, groupby: str) -> None:
-    """Refuse to overwrite what `tl.annotate` did not write."""
-    name = groupby + _MARKERS_SUFFIX
-    if _is_markers(adata.uns.get(name)):
-        return
-    # `anndata.concat` keeps our column of labels and drops our entry of `uns`.
-    foreign_column = name in adata.obs and not _reads_as_labels(adata.obs[name])
-    if name in adata.uns or foreign_column:
-        raise ValueError(
-            f"adata.{'obs' if foreign_column else 'uns'}[{name!r}] was not written by "
-            "`tl.annotate`, which would overwrite it. Rename or delete it first."
-        )
 
 
 def write_markers(
@@ -64,44 +51,42 @@ def write_markers(
     labels = _told_apart(texts, names)
 
     cluster, column = np.nonzero(markers.level >= 0)
-    levels = _table(
+    levels = feature_table(
         [features[at] for at in column.tolist()],
         level=markers.level[cluster, column].astype(np.int64),
         n_levels=n_levels[column],
         term=term[cluster, column],
     )
-    levels.insert(0, "label", _categorical(cluster, labels))
+    levels.insert(0, "label", categorical(cluster, labels))
     color_of = category_colors(adata, groupby)
     fields = Fields(
-        obs={_MARKERS_SUFFIX: _categorical(groups.codes, labels)},
+        obs={MARKERS_SUFFIX: categorical(groups.codes, labels)},
         uns={
-            _MARKERS_SUFFIX: {
+            MARKERS_SUFFIX: {
                 "format_version": FORMAT_VERSION,
                 "params": dict(params),
                 "levels": levels,
                 "cuts": boundaries_table(dict(enumerate(markers.boundaries)), features),
             },
-            f"{_MARKERS_SUFFIX}_colors": _text_array(color_of[name] for name in names),
-            "_colors": _text_array(color_of.values()),
+            f"{MARKERS_SUFFIX}_colors": text_array(color_of[name] for name in names),
+            "_colors": text_array(color_of.values()),
         },
     )
-    columns = {groupby + _MARKERS_SUFFIX}
-    stale = {name for name, entry in adata.uns.items() if _derives_from(name, entry, columns)}
-    _commit(adata, groupby, fields, columns, set(), stale)
+    commit(adata, groupby, fields, stale_obs={groupby + MARKERS_SUFFIX})
 
 
 def has_markers(adata: AnnData, groupby: str) -> bool:
     """Whether `obs[groupby]` was annotated, even if it has changed since."""
-    name = groupby + _MARKERS_SUFFIX
-    return _is_markers(adata.uns.get(name)) and name in adata.obs and groupby in adata.obs
+    name = groupby + MARKERS_SUFFIX
+    return is_markers(adata.uns.get(name)) and name in adata.obs and groupby in adata.obs
 
 
 def read_markers(adata: AnnData, groupby: str) -> StoredMarkers | None:
     """The marker labels of `obs[groupby]`; None without any, or if the groups have changed."""
-    name = groupby + _MARKERS_SUFFIX
+    name = groupby + MARKERS_SUFFIX
     if not has_markers(adata, groupby):
         return None
-    table = _readable(adata.uns[name])["levels"]
+    table = readable(adata.uns[name])["levels"]
     groups, labels = (pd.Categorical(adata.obs[column]) for column in (groupby, name))
     label_of = _one_to_one(groups.codes, labels.codes)
     if label_of is None:
@@ -115,15 +100,6 @@ def read_markers(adata: AnnData, groupby: str) -> StoredMarkers | None:
         texts,
         table.assign(cluster=table["label"].map(cluster_of), word=[level_word(*p) for p in pairs]),
     )
-
-
-def _is_markers(entry: object) -> bool:
-    return isinstance(entry, Mapping) and "format_version" in entry and "cuts" in entry
-
-
-def _reads_as_labels(column: pd.Series) -> bool:
-    texts = pd.Series(column.dropna().unique()).astype(str)
-    return bool(texts.str.contains(rf" lowest| highest| medium|\(cluster |^{UNNAMED}$").all())
 
 
 def _told_apart(texts: Sequence[str], names: Sequence[str]) -> list[str]:

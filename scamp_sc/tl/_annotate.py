@@ -20,9 +20,8 @@ from .._matrix.storage import Matrix, read_columns
 from .._matrix.usable import refuse_infinite
 from .._messages import warn
 from .._names import listed, suggest
+from .._stored import check_markers_key, check_target, write_markers
 from .._stored.colors import categories
-from .._stored.markers import check_markers_key, write_markers
-from .._stored.write import check_target
 
 _MOST_GROUPS = 5_000
 
