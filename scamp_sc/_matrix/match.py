@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from .._messages import counted, warn
 from .._names import listed
+from .counts import are_counts
 from .load import Table
-from .projection import Projection, are_counts
+from .projection import Projection
 from .source import Source
 from .storage import row_blocks
 from .usable import refuse_infinite, warn_of_rows_left_out

@@ -18,7 +18,8 @@ from scipy.sparse import csr_matrix
 from threadpoolctl import threadpool_limits
 
 from .choose import Choice
-from .projection import Projection, are_counts, normalise, row_totals
+from .counts import are_counts, median_total, normalise, row_totals
+from .projection import Projection
 from .storage import Matrix, row_blocks
 from .usable import check_enough_rows, check_some_column_varies, refuse_infinite
 
@@ -99,9 +100,7 @@ def _survey(matrix: Matrix, choice: Choice) -> _Survey:
     check_enough_rows(int(complete.sum()), int((~complete).sum()))
     rows = choice.rows.copy()
     rows[choice.rows] = complete
-    depths = np.concatenate(totals)[complete]
-    depths = depths[depths > 0]
-    target_sum = float(np.median(depths)) if counts and len(depths) else 0.0
+    target_sum = median_total(np.concatenate(totals)[complete]) if counts else 0.0
     return _Survey(rows, choice.columns[~empty], target_sum)
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from anndata import AnnData
 from numpy.typing import NDArray
-from scipy.sparse import csr_matrix
 
+from .counts import normalise
 from .source import Source
 from .storage import Matrix, read_rows, row_blocks
 from .usable import refuse_infinite
@@ -46,28 +46,6 @@ class Projection:
             components[start : start + block.shape[0]] = block @ loadings - origin
             start += block.shape[0]
         return components
-
-
-def are_counts(block: csr_matrix) -> bool:
-    """Whether every value that is not missing is a whole number from 0 up."""
-    return bool(np.array_equal(block.data, np.abs(np.round(block.data)), equal_nan=True))
-
-
-def row_totals(block: csr_matrix) -> NDArray[np.float64]:
-    """Each row's sum over its finite values."""
-    rows = np.repeat(np.arange(block.shape[0]), np.diff(block.indptr))
-    return np.bincount(rows, np.where(np.isfinite(block.data), block.data, 0), block.shape[0])
-
-
-def normalise(block: csr_matrix, target_sum: float, *, log: bool = True) -> csr_matrix:
-    """`normalize_total` and `log1p` as in scanpy, in place. A `target_sum` of 0 does nothing."""
-    if target_sum:
-        totals = row_totals(block)
-        block.data *= np.repeat(target_sum / np.where(totals > 0, totals, 1), np.diff(block.indptr))
-    if target_sum and log:
-        with np.errstate(invalid="ignore", divide="ignore"):  # columns out of use hold anything
-            np.log1p(block.data, out=block.data)
-    return block
 
 
 def pca_input(adata: AnnData, key: str) -> Source | None:

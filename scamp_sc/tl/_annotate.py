@@ -14,8 +14,8 @@ from .._markers import Moments, choose_markers, cluster_moments, describe_by_all
 from .._matrix import Source, check_anndata, row_blocks
 from .._matrix.advice import advise
 from .._matrix.choose import MOST_COLUMNS_BY_DEFAULT
+from .._matrix.counts import find_target_sum, normalise
 from .._matrix.masks import pick_features, read_mask
-from .._matrix.projection import normalise, row_totals
 from .._matrix.storage import Matrix, read_columns
 from .._matrix.usable import refuse_infinite
 from .._messages import warn
@@ -91,7 +91,7 @@ def annotate(
     check_target(adata, copy=copy)
 
     is_wide = matrix.shape[1] > MOST_COLUMNS_BY_DEFAULT
-    target_sum = _usual_depth(matrix, groups.codes >= 0) if is_wide else 0.0
+    target_sum = find_target_sum(matrix, groups.codes >= 0) if is_wide else 0.0
     moments = _measure(matrix, columns, names, groups.codes, target_sum, str(source))
     markers = choose_markers(moments) if features is None else describe_by_all(moments)
     named = [names[column] for column in markers.columns]
@@ -148,18 +148,6 @@ def _pick_columns(
         other = "`use_rep`" if features is None else "`features`"
         raise ValueError(f"`mask_var` and {other} both pick columns. Give only one.")
     return np.flatnonzero(read_mask("mask_var", mask_var, source.var(adata)))
-
-
-def _usual_depth(matrix: Matrix, rows: NDArray[np.bool_]) -> float:
-    """The median total of a row if the matrix holds raw counts, else 0."""
-    totals = []
-    for block in row_blocks(matrix, rows):
-        known = block.data[~np.isnan(block.data)]
-        if (known != np.abs(np.round(known))).any():
-            return 0.0
-        totals.append(row_totals(block))
-    depths = np.concatenate(totals)
-    return float(np.median(depths[depths > 0])) if depths.any() else 0.0
 
 
 def _measure(
