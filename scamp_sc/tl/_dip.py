@@ -32,10 +32,11 @@ def dip(
     key_added: str = "scamp",
     copy: bool = False,
 ) -> AnnData | None:
-    """Test each feature for more than one mode, under repeated draws of SCAMP's noise.
+    """Test each feature for more than one mode, under repeated draws of the paper's noise.
 
-    A feature whose p-values lie below `alpha` is one that :func:`scamp` can split the whole
-    sample on. :func:`scamp_sc.pl.dip` plots them.
+    A feature whose p-values lie below `alpha` is one that :func:`scamp` with `method="paper"` can
+    split the whole sample on. The other methods test at a fraction of `alpha`, and along learned
+    directions too, so for them this is a rough guide. :func:`scamp_sc.pl.dip` plots the p-values.
 
     Parameters
     ----------

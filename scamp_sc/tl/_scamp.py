@@ -107,10 +107,14 @@ def scamp(
         and at most 128.
     boundaries
         Cuts between levels by feature, in the input's units, to use in the labels in place of
-        estimated ones. The table of :func:`scamp_sc.get.boundaries` also serves.
+        estimated ones. The table of :func:`scamp_sc.get.boundaries` also serves. A feature
+        that is named here gets no other cuts, and clusters that no label can then tell apart
+        become one.
     limits
         A `(floor, ceiling)` by feature, with None for an open side. Values at or past them count
-        as censored: they make no mode, and join the lowest or highest level.
+        as censored: they make no mode, and join the lowest or highest level. For a feature that
+        is not named here, all methods but `"paper"` take a pile of equal values at either end for
+        such a limit; `(None, None)` prevents that.
     exhaustive
         Search every partition tree in place of a random sample of them. Only for `"paper"`.
     repeat_splits
@@ -268,5 +272,8 @@ def _params(settings: Settings, clustering: Clustering, features: list[str]) -> 
         params["boundaries"] = _stored.boundaries_table(settings.boundaries, features)
     if settings.limits:
         params["limits"] = _stored.limits_table(settings.limits, features)
+    unread = () if settings.method == "paper" else _options.PAPER_ONLY
     # Older readers of h5ad and zarr files do not know None.
-    return {name: value for name, value in params.items() if value is not None}
+    return {
+        name: value for name, value in params.items() if value is not None and name not in unread
+    }

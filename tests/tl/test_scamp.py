@@ -51,6 +51,13 @@ def test_params_record_what_was_resolved(options, resolved):
     assert {name: params[name] for name in resolved} == resolved
 
 
+@pytest.mark.parametrize("method", ["auto", "paper", "adaptive"])
+def test_params_hold_only_options_that_the_method_reads(method):
+    params = run(panel(), method=method).uns["scamp"]["params"]
+    paper_only = {"exhaustive", "repeat_splits", "max_antimodes", "quantiles"}
+    assert paper_only & params.keys() == (paper_only if method == "paper" else set())
+
+
 def test_options_reach_the_engine(monkeypatch):
     options = {
         "alpha": 0.1,
