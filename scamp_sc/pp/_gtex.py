@@ -7,7 +7,7 @@ from anndata import AnnData
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._checks import whole_number
+from .._checks import flag, whole_number
 from .._matrix import Source, check_anndata
 from .._matrix.storage import Matrix
 from .._messages import counted
@@ -48,6 +48,7 @@ def recipe_gtex(
     from sklearn.decomposition import TruncatedSVD
 
     check_anndata(adata)
+    copy = flag("copy", copy)
     values, seen = _read_counts(adata)
     n_comps = _number_of_components(n_comps, values.shape)
     _normalise(values)

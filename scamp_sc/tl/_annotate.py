@@ -10,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
+from .._checks import flag
 from .._markers import Moments, choose_markers, cluster_moments, describe_by_all
 from .._matrix import Source, check_anndata, row_blocks
 from .._matrix.advice import advise
@@ -88,7 +89,7 @@ def annotate(
     matrix, all_names = source.matrix(adata), source.names(adata)
     columns = _pick_columns(adata, source, all_names, features, mask_var)
     names = [all_names[column] for column in columns]
-    check_target(adata, copy=copy)
+    check_target(adata, copy=flag("copy", copy))
 
     is_wide = matrix.shape[1] > MOST_COLUMNS_BY_DEFAULT
     target_sum = find_target_sum(matrix, groups.codes >= 0) if is_wide else 0.0

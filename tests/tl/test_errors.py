@@ -1,5 +1,7 @@
 """Bad input is refused before any work, with its cause, and leaves `adata` as it was."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,3 +149,12 @@ def test_an_option_of_the_paper_s_search_needs_that_method(monkeypatch):
     monkeypatch.setattr(_options, "PAPER_ONLY", ("exhaustive", "quantiles"))
     with pytest.raises(ValueError, match=r"takes `exhaustive`\. Pass `method='paper'`"):
         run(panel(), method="auto", exhaustive=True)
+
+
+@pytest.mark.parametrize(
+    "tool",
+    [ss.tl.scamp, ss.tl.dip, partial(ss.tl.annotate, groupby="truth"), ss.pp.recipe_gtex],
+)
+def test_text_is_not_taken_for_a_flag(tool):
+    with pytest.raises(TypeError, match=r"`copy`.*True or False"):
+        tool(panel(), copy="False")
