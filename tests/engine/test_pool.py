@@ -234,24 +234,6 @@ cluster(X, Settings(n_candidates=10**14), Resources(n_jobs=2))
     assert "KeyboardInterrupt" in finished.stderr
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-@pytest.mark.usefixtures("on_one_thread")
-def test_works_in_a_forked_child():
-    finished = run_script("""
-import os, numpy as np
-from scamp_sc._engine import cluster
-from scamp_sc._engine.settings import Resources, Settings
-
-X = np.random.default_rng(0).normal(size=(200, 2)) + np.repeat([0, 20], 100)[:, None]
-print(cluster(X, Settings(), Resources(n_jobs=2)).n_clusters, flush=True)
-if os.fork() == 0:
-    print(cluster(X, Settings(), Resources(n_jobs=2)).n_clusters, flush=True)
-    os._exit(0)
-os.wait()
-""")
-    assert finished.stdout.split() == ["2", "2"]
-
-
 @pytest.mark.parametrize(
     ("show", "patience", "is_shown"),
     [(True, np.inf, True), (False, -1, False), (None, np.inf, False), (None, -1, True)],

@@ -26,10 +26,10 @@ def test_counts_get_scanpy_s_normalisation():
     adata = counts(n_rows=700)
     with pytest.warns(UserWarning, match="raw counts"):
         ours = load(adata, n_pcs=4).values
-    adata.X = adata.X.astype(float)
+    adata.X = adata.X.toarray().astype(float)  # scanpy compiles kernels for a sparse one
     sc.pp.normalize_total(adata)
     sc.pp.log1p(adata)
-    assert_same_components(ours, PCA(4, svd_solver="full").fit_transform(adata.X.toarray()))
+    assert_same_components(ours, PCA(4, svd_solver="full").fit_transform(adata.X))
 
 
 def test_other_values_are_taken_as_they_are():

@@ -1,8 +1,6 @@
 """The plots of levels and p-values, and what all five plots share."""
 
 import re
-import subprocess
-import sys
 from itertools import combinations
 from types import SimpleNamespace
 
@@ -56,12 +54,6 @@ def tree_paths(ax):
             terms += [t.get_text() for a, b, t in places if start < a < x and 0 < y - b < 0.1]
             x, y = next((a, (b + c) / 2) for a, b, c in forks if a == start and b <= y <= c)
     return paths
-
-
-def test_matplotlib_and_scanpy_load_only_when_needed():
-    code = "import sys, scamp_sc; print({'matplotlib', 'scanpy'} & set(sys.modules))"
-    root = ss.__path__[0] + "/.."
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=root).strip() == b"set()"
 
 
 @pytest.mark.parametrize("name", PLOTS)

@@ -9,7 +9,6 @@ from mudata import MuData
 
 import scamp_sc as ss
 from scamp_sc import _engine
-from scamp_sc.tl import _options
 from tests.cases import panel, run, snapshot, wrap
 
 
@@ -145,8 +144,7 @@ def test_other_containers(tool):
         tool("cells.h5ad")
 
 
-def test_an_option_of_the_paper_s_search_needs_that_method(monkeypatch):
-    monkeypatch.setattr(_options, "PAPER_ONLY", ("exhaustive", "quantiles"))
+def test_an_option_of_the_paper_s_search_needs_that_method():
     with pytest.raises(ValueError, match=r"takes `exhaustive`\. Pass `method='paper'`"):
         run(panel(), method="auto", exhaustive=True)
 
