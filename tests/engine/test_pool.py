@@ -59,6 +59,15 @@ def echo(payload, item, stop):
     return item, os.getpid()
 
 
+def echo_once_both_hold_it(payload, item, stop):
+    """Waiting keeps one worker from taking both of the tasks that carry the payload."""
+    deadline = time.monotonic() + 120
+    while len(payload.arrivals()) < 2:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return item
+
+
 def return_payload(payload, item, stop):
     return payload
 
@@ -176,8 +185,8 @@ def test_dask_workers_receive_the_payload_once(client, tmp_path):
 def test_processes_keep_the_payload(processes, tmp_path):
     payload = Traced(tmp_path / "log")
     with Pool(payload, Resources(executor=processes)) as pool:
-        assert len(list(pool.map(echo, range(100)))) == 100
-    assert payload.arrivals().total() <= 6
+        assert list(pool.map(echo_once_both_hold_it, range(100))) == list(range(100))
+    assert list(payload.arrivals().values()) == [1, 1]
 
 
 def test_an_idle_process_gets_the_payload_when_it_needs_it(processes):
