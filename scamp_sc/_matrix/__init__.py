@@ -1,24 +1,29 @@
 """Turning an AnnData into a matrix: `choose` what to read, then `load` it."""
 
-from .choose import Choice, choose, choose_rows
+from .choose import Choice, choose, choose_columns, choose_rows
 from .load import Table, load
 from .match import match_columns, match_projection
 from .projection import Projection, recover_projection
 from .source import Source, check_anndata
-from .storage import read_columns, row_blocks
+from .storage import Matrix, read_columns
+from .stream import stream
+from .usable import refuse_infinite
 
 __all__ = [
     "Choice",
+    "Matrix",
     "Projection",
     "Source",
     "Table",
     "check_anndata",
     "choose",
+    "choose_columns",
     "choose_rows",
     "load",
     "match_columns",
     "match_projection",
     "read_columns",
     "recover_projection",
-    "row_blocks",
+    "refuse_infinite",
+    "stream",
 ]

@@ -65,7 +65,7 @@ def choose(
     source = Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
     if n_pcs is not None:
         n_pcs = whole_number("n_pcs", n_pcs, at_least=0)
-    _check_conflicts(source, use_rep, n_pcs, features is not None, mask_var is not None)
+        _check_n_pcs(source, use_rep, n_pcs, has_features=features is not None)
     rows = choose_rows(adata, mask_obs)
 
     picked = features is not None or mask_var is not None
@@ -77,13 +77,7 @@ def choose(
         source, wants_pca = Source("obsm", stored_pca), False
 
     names = source.names(adata)
-    columns = np.arange(len(names))
-    if features is not None:
-        columns = pick_features(features, names, source.headers(adata), str(source))
-    elif mask_var is not None:
-        columns = np.flatnonzero(read_mask("mask_var", mask_var, source.var(adata)))
-    if len(columns) == 0:
-        raise ValueError(f"{source} has no columns. Name another matrix with `use_rep`.")
+    columns = choose_columns(adata, source, features, mask_var)
     if n_pcs and n_pcs > len(columns):
         raise ValueError(
             f"`n_pcs={n_pcs}` is more than the {len(columns):,} columns in use of {source}. "
@@ -109,11 +103,31 @@ def choose_rows(adata: AnnData, mask_obs: ArrayLike | str | None) -> NDArray[np.
     return read_mask("mask_obs", mask_obs, adata.obs)
 
 
-def _check_conflicts(
-    source: Source, use_rep: str | None, n_pcs: int | None, features: bool, mask_var: bool
-) -> None:
-    if features and mask_var:
+def choose_columns(
+    adata: AnnData,
+    source: Source,
+    features: Iterable[object] | str | None,
+    mask_var: ArrayLike | str | None,
+) -> NDArray[np.intp]:
+    """The positions in `source` that one of these options picks, or else all."""
+    names = source.names(adata)
+    if not names:
+        raise ValueError(f"{source} has no columns. Name another matrix with `use_rep`.")
+    if mask_var is None:
+        if features is None:
+            return np.arange(len(names))
+        return pick_features(features, names, source.headers(adata), str(source))
+    if features is not None:
         raise ValueError("`features` and `mask_var` both pick columns. Give only one.")
+    if source.kind == "obsm":
+        raise ValueError(
+            f"`mask_var` picks columns of X, a layer or raw, and `use_rep` names {source}. "
+            "Pick its columns with `features`."
+        )
+    return np.flatnonzero(read_mask("mask_var", mask_var, source.var(adata)))
+
+
+def _check_n_pcs(source: Source, use_rep: str | None, n_pcs: int, *, has_features: bool) -> None:
     if use_rep == "X" and n_pcs:
         raise ValueError(
             "`use_rep='X'` asks for the columns as they are, and `n_pcs` for their PCA. "
@@ -121,12 +135,7 @@ def _check_conflicts(
         )
     if source.kind != "obsm":
         return
-    if mask_var:
-        raise ValueError(
-            f"`mask_var` picks columns of X, a layer or raw, and `use_rep` names {source}. "
-            "Pick its columns with `features` or `n_pcs`."
-        )
-    if features and n_pcs is not None:
+    if has_features:
         raise ValueError(f"`features` and `n_pcs` both pick columns of {source}. Give only one.")
     if n_pcs == 0:
         raise ValueError(f"`n_pcs=0` asks for X, and `use_rep` for {source}. Give only one.")

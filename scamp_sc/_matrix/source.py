@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
+from anndata import AnnData, Raw
 from numpy.typing import NDArray
 
 from .._checks import flag
@@ -96,9 +96,7 @@ class Source:
 
     def _stored(self, adata: AnnData) -> Matrix:
         if self.kind == "raw":
-            if adata.raw is None:
-                raise ValueError("`adata.raw` is not set. Leave `use_raw` out to use `adata.X`.")
-            return adata.raw.X
+            return _raw(adata).X
         if self.kind == "X":
             matrix = adata.X
             if matrix is None:
@@ -118,9 +116,7 @@ class Source:
 
     def var(self, adata: AnnData) -> pd.DataFrame:
         """The annotation of the columns of X, a layer or raw."""
-        if self.kind == "raw" and adata.raw is None:
-            raise ValueError("`adata.raw` is not set. Leave `use_raw` out to use `adata.X`.")
-        return adata.raw.var if self.kind == "raw" else adata.var
+        return _raw(adata).var if self.kind == "raw" else adata.var
 
     def headers(self, adata: AnnData) -> Iterable[object]:
         """The columns' names, which may repeat. Those of a bare `obsm` array are PC1, UMAP1, …."""
@@ -155,3 +151,9 @@ class Source:
         """The named columns, dense. The result must not be written to."""
         matrix = self.matrix(adata)
         return read_columns(matrix, find_features(features, self.names(adata), str(self)))
+
+
+def _raw(adata: AnnData) -> Raw:
+    if adata.raw is None:
+        raise ValueError("`adata.raw` is not set. Leave `use_raw` out to use `adata.X`.")
+    return adata.raw

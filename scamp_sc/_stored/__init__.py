@@ -1,18 +1,19 @@
 """The stored result: the only code that knows how it is laid out in an AnnData."""
 
 from .checks import check_dip_key, check_key, check_markers_key, check_target
+from .colors import categories, category_colors
 from .encode import encode_clustering, encode_dip, encode_ingested
-from .layout import FORMAT_VERSION, clustering_keys
-from .markers import write_markers
-from .read import UNLABELLED, StoredResult, read_dip, read_result
+from .layout import clustering_keys
+from .markers import has_markers, read_markers, write_markers
+from .read import StoredResult, read_dip, read_result
 from .tables import boundaries_table, limits_table
 from .write import write_clustering, write_dip
 
 __all__ = [
-    "FORMAT_VERSION",
-    "UNLABELLED",
     "StoredResult",
     "boundaries_table",
+    "categories",
+    "category_colors",
     "check_dip_key",
     "check_key",
     "check_markers_key",
@@ -21,8 +22,10 @@ __all__ = [
     "encode_clustering",
     "encode_dip",
     "encode_ingested",
+    "has_markers",
     "limits_table",
     "read_dip",
+    "read_markers",
     "read_result",
     "write_clustering",
     "write_dip",

@@ -6,7 +6,7 @@ import pandas as pd
 from anndata import AnnData
 from natsort import natsorted
 
-from .._palette import palette
+from .palette import palette
 
 
 def category_colors(adata: AnnData, column: str) -> dict[str, str]:

@@ -16,9 +16,9 @@ from .._engine.result import UNCERTAIN, Clustering, Labels
 from .._engine.words import label_text
 from .._matrix import Projection, Source, Table
 from .._names import unique_names
-from .._palette import palette
 from .._transfer.examples import pick_examples
 from .layout import DIP_SUFFIX, FORMAT_VERSION, OWN_PCA, PCA_SUFFIX
+from .palette import palette
 from .read import UNLABELLED, StoredResult
 from .tables import boundaries_table, categorical, feature_table, limits_table, text_array
 

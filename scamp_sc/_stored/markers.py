@@ -12,13 +12,13 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .._engine.words import UNNAMED, label_text, level_word
+from .._engine.words import UNNAMED, label_text
 from .._markers import Markers
 from .._names import unique_names
 from .colors import category_colors
 from .encode import Fields
 from .layout import FORMAT_VERSION, MARKERS_SUFFIX, is_markers, readable
-from .tables import boundaries_table, categorical, feature_table, text_array
+from .tables import boundaries_table, categorical, feature_table, text_array, with_words
 from .write import commit
 
 
@@ -27,7 +27,7 @@ class StoredMarkers:
     """Marker labels, by the text of each category that has rows now."""
 
     labels: dict[str, str]
-    levels: pd.DataFrame  # cluster, feature, level, n_levels, word, and term: 0 if not in the label
+    levels: pd.DataFrame  # as `StoredResult.levels`, and `term`: 0 if not in the label
 
 
 def write_markers(
@@ -95,11 +95,7 @@ def read_markers(adata: AnnData, groupby: str) -> StoredMarkers | None:
     cluster_of = {text: cluster for cluster, text in texts.items()}
     table = table.astype({"label": str, "feature": str})
     table = table[table["label"].isin(cluster_of)].reset_index(drop=True)
-    pairs = zip(table["level"], table["n_levels"], strict=True)
-    return StoredMarkers(
-        texts,
-        table.assign(cluster=table["label"].map(cluster_of), word=[level_word(*p) for p in pairs]),
-    )
+    return StoredMarkers(texts, with_words(table.assign(cluster=table["label"].map(cluster_of))))
 
 
 def _told_apart(texts: Sequence[str], names: Sequence[str]) -> list[str]:

@@ -13,13 +13,14 @@ from anndata import AnnData
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from .._engine.words import level_word
 from .._matrix import Projection, Source, check_anndata
 from .._messages import warn
 from .._names import find_features, listed
-from .._palette import palette
 from .._transfer.examples import Examples
+from .colors import category_colors
 from .layout import OWN_PCA, PCA_SUFFIX, clustering_entry, dip_entry
+from .palette import palette
+from .tables import with_words
 
 UNLABELLED = -1
 """The cluster number of a row that was left out."""
@@ -103,10 +104,8 @@ class StoredResult:
 
     @cached_property
     def levels(self) -> pd.DataFrame:
-        """Each cluster's terms: `cluster` (its number), `feature`, `level`, `n_levels`, `word`."""
-        table = self._table("levels")
-        pairs = zip(table["level"], table["n_levels"], strict=True)
-        return table.assign(word=[level_word(*pair) for pair in pairs])
+        """The labels' terms: `cluster` (a number), `feature`, and the columns of `with_words`."""
+        return with_words(self._table("levels"))
 
     @property
     def boundaries(self) -> pd.DataFrame:
@@ -166,12 +165,11 @@ class StoredResult:
     @property
     def colors(self) -> list[str]:
         """Each cluster's colour: the one that scanpy would give it now, else its first."""
-        colors = palette(self.n_clusters)
-        if self.key not in self.adata.obs:
-            return colors
-        categories = _texts(pd.Categorical(self.adata.obs[self.key]).categories)
-        now = dict(zip(categories, self.adata.uns.get(f"{self.key}_colors", ()), strict=False))
-        return [str(now.get(name, color)) for name, color in zip(self.names, colors, strict=True)]
+        first = palette(self.n_clusters)
+        now = category_colors(self.adata, self.key) if self.key in self.adata.obs else {}
+        if any(self.names[number] not in now for number in self.present):  # merged or removed
+            return first
+        return [str(now.get(name, color)) for name, color in zip(self.names, first, strict=True)]
 
     @property
     def confidence(self) -> NDArray[np.float64]:

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._engine.words import level_word
+
 
 def boundaries_table(
     boundaries: Mapping[int, NDArray[np.float64]], features: Sequence[str]
@@ -43,3 +45,12 @@ def categorical(codes: NDArray[np.integer], categories: Sequence[str]) -> pd.Cat
 
 def text_array(texts: Iterable[str]) -> NDArray[np.object_]:
     return np.array(list(texts), dtype=object)
+
+
+def with_words(levels: pd.DataFrame) -> pd.DataFrame:
+    """Add each level's `word`, and its `height`: from 0 for the lowest to 1 for the highest."""
+    pairs = zip(levels["level"], levels["n_levels"], strict=True)
+    return levels.assign(
+        word=[level_word(*pair) for pair in pairs],
+        height=levels["level"] / (levels["n_levels"] - 1).clip(lower=1),
+    )

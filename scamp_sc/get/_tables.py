@@ -7,8 +7,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._engine.words import UNNAMED
-from .._short_labels import shortest_labels
 from .._stored import StoredResult, read_result
+from ._short_labels import shortest_labels
 
 
 def boundaries(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
@@ -94,10 +94,8 @@ def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
 
 
 def _short_labels(result: StoredResult) -> list[str]:
-    table = result.levels
     # What a cluster has says more than what it lacks, so high levels are offered first.
-    height = (table["level"] / (table["n_levels"] - 1).clip(lower=1)).to_numpy()
-    table = table.iloc[np.argsort(-height, kind="stable")]
+    table = result.levels.sort_values("height", ascending=False, kind="stable")
     terms: list[list[tuple[str, str]]] = [[] for _ in range(result.n_clusters)]
     for number, feature, word in zip(
         table["cluster"], table["feature"], table["word"], strict=True

@@ -11,10 +11,15 @@ from numpy.typing import NDArray
 
 from .._matrix import check_anndata
 from .._messages import warn
-from .._palette import palette
-from .._stored import StoredResult, clustering_keys, read_result
-from .._stored.colors import categories, category_colors
-from .._stored.markers import has_markers, read_markers
+from .._stored import (
+    StoredResult,
+    categories,
+    category_colors,
+    clustering_keys,
+    has_markers,
+    read_markers,
+    read_result,
+)
 from ._figure import shorten
 
 _MOST_CAPTION_CHARACTERS = 80
@@ -28,7 +33,7 @@ class Clusters:
     names: list[str]
     colors: list[str]
     marker_labels: list[str] | None
-    levels: pd.DataFrame  # cluster (its position), feature, level, n_levels, word, in_label
+    levels: pd.DataFrame  # `StoredResult.levels` with `cluster` as a position, and `in_label`
 
     @property
     def sizes(self) -> NDArray[np.intp]:
@@ -75,14 +80,11 @@ def _from_result(result: StoredResult) -> Clusters:
     levels = result.levels.assign(cluster=position[result.levels["cluster"]], in_label=True)
     column = {feature: index for index, feature in enumerate(result.features)}
     levels = levels.sort_values("feature", key=lambda names: names.map(column), kind="stable")
-    names = [result.names[number] for number in present]
-    colors = category_colors(result.adata, result.key) if result.key in result.adata.obs else {}
-    if not set(names) <= set(colors):  # the column was merged or removed
-        colors = dict(zip(result.names, palette(result.n_clusters), strict=True))
+    colors = result.colors
     return Clusters(
         of_row=position[result.cluster],
-        names=names,
-        colors=[colors[name] for name in names],
+        names=[result.names[number] for number in present],
+        colors=[colors[number] for number in present],
         marker_labels=None,
         levels=levels[levels["cluster"] >= 0],
     )

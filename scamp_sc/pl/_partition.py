@@ -28,10 +28,9 @@ class Branch:
 
 def partition_tree(levels: pd.DataFrame, sizes: NDArray[np.intp]) -> Branch:
     """A tree with a leaf for each cluster. `levels` has a row for each term of each label."""
-    # A feature's words are numbered from its highest level down.
-    height = levels["level"] / (levels["n_levels"] - 1).clip(lower=1)
     column, features = pd.factorize(levels["feature"])
-    words = height.groupby(levels["word"]).mean().sort_values(ascending=False).index
+    # A feature's words are numbered from its highest level down.
+    words = levels.groupby("word")["height"].mean().sort_values(ascending=False).index
     table = np.full((len(sizes), len(features)), -1)
     table[levels["cluster"], column] = words.get_indexer(levels["word"])
 

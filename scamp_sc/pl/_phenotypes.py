@@ -63,7 +63,9 @@ def phenotypes(
     """
     clusters = read_clusters(adata, key, markers)
     column, features = pd.factorize(clusters.levels["feature"])
-    levels = clusters.levels.assign(column=column, height=_heights(clusters.levels))
+    # A word has one colour, however many levels its feature has.
+    words = clusters.levels.groupby("word")["height"].mean().sort_values(ascending=False)
+    levels = clusters.levels.assign(column=column, height=clusters.levels["word"].map(words))
     table = np.full((len(clusters.names), max(len(features), 1)), np.nan)
     table[levels["cluster"], levels["column"]] = levels["height"]
     headers = [shorten(feature) for feature in features]
@@ -72,7 +74,6 @@ def phenotypes(
         for name, size in zip(clusters.names, clusters.sizes, strict=True)
     ]
 
-    words = levels.groupby("word")["height"].first().sort_values(ascending=False)
     if ax is None:
         ax = _sized_axes(rows, headers, list(words.index))
     check_axes(ax)
@@ -106,12 +107,6 @@ def _sized_axes(rows: list[str], headers: list[str], words: list[str]) -> Axes:
     whole = np.array([left + width + right, bottom + height + top])
     figure = plt.figure(figsize=tuple(whole / POINTS_PER_INCH), layout="none")
     return figure.add_axes((*(left, bottom) / whole, *(width, height) / whole))
-
-
-def _heights(levels: pd.DataFrame) -> pd.Series:
-    """From 0 for the lowest level to 1 for the highest, and the same wherever the word is."""
-    heights = levels["level"] / (levels["n_levels"] - 1).clip(lower=1)
-    return heights.groupby(levels["word"]).transform("mean")
 
 
 def _dress(ax: Axes, clusters: Clusters, n_columns: int, row_font: float) -> None:

@@ -13,8 +13,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.text import Text
 
-from .._stored import read_result
-from .._stored.markers import read_markers
+from .._stored import read_markers, read_result
 from ._clusters import Clusters, caption, read_clusters
 from ._figure import (
     FONT_SIZE,

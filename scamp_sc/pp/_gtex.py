@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._checks import flag, whole_number
-from .._matrix import Source, check_anndata
-from .._matrix.storage import Matrix
+from .._matrix import Matrix, Source, check_anndata
 from .._messages import counted
 from .._names import listed
 

@@ -2,27 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .. import _matrix, _stored
 from .._checks import flag
-from .._markers import Moments, choose_markers, cluster_moments, describe_by_all
-from .._matrix import Source, check_anndata, row_blocks
-from .._matrix.advice import advise
-from .._matrix.choose import MOST_COLUMNS_BY_DEFAULT
-from .._matrix.counts import find_target_sum, normalise
-from .._matrix.masks import pick_features, read_mask
-from .._matrix.storage import Matrix, read_columns
-from .._matrix.usable import refuse_infinite
+from .._markers import choose_markers, cluster_moments, describe_by_all
 from .._messages import warn
 from .._names import listed, suggest
-from .._stored import check_markers_key, check_target, write_markers
-from .._stored.colors import categories
 
 _MOST_GROUPS = 5_000
 
@@ -82,18 +74,20 @@ def annotate(
     >>> ss.tl.annotate(adata, features=["CD3E", "MS4A1", "LYZ"])
     >>> ss.tl.annotate(adata, use_rep="protein")
     """
-    check_anndata(adata)
+    _matrix.check_anndata(adata)
     groups = _read_groups(adata, groupby)
-    check_markers_key(adata, groupby)
-    source = Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
-    matrix, all_names = source.matrix(adata), source.names(adata)
-    columns = _pick_columns(adata, source, all_names, features, mask_var)
+    _stored.check_markers_key(adata, groupby)
+    source = _matrix.Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
+    columns = _matrix.choose_columns(adata, source, features, mask_var)
+    all_names = source.names(adata)
     names = [all_names[column] for column in columns]
-    check_target(adata, copy=flag("copy", copy))
+    _stored.check_target(adata, copy=flag("copy", copy))
 
-    is_wide = matrix.shape[1] > MOST_COLUMNS_BY_DEFAULT
-    target_sum = find_target_sum(matrix, groups.codes >= 0) if is_wide else 0.0
-    moments = _measure(matrix, columns, names, groups.codes, target_sum, str(source))
+    labelled = groups.codes >= 0
+    blocks, target_sum = _matrix.stream(adata, source, labelled, columns, names)
+    moments = cluster_moments(blocks, groups.codes[labelled], len(columns))
+    infinite = ~np.isfinite(moments.variance).all(axis=0)
+    _matrix.refuse_infinite(compress(names, infinite), str(source))
     markers = choose_markers(moments) if features is None else describe_by_all(moments)
     named = [names[column] for column in markers.columns]
     if features is not None and len(named) < len(names):
@@ -104,7 +98,7 @@ def annotate(
 
     adata = adata.copy() if copy else adata
     params = {"groupby": groupby, "source": str(source), "target_sum": target_sum}
-    write_markers(adata, groupby, groups, markers, features=named, params=params)
+    _stored.write_markers(adata, groupby, groups, markers, features=named, params=params)
     return adata if copy else None
 
 
@@ -126,48 +120,7 @@ def _read_groups(adata: AnnData, groupby: str) -> pd.Categorical:
             f"adata.obs[{groupby!r}] holds {column.nunique():,} different values, which do not "
             f"look like clusters. Name a column with at most {_MOST_GROUPS:,} categories."
         )
-    groups = categories(column).remove_unused_categories()
+    groups = _stored.categories(column).remove_unused_categories()
     if groups.categories.empty:
         raise ValueError(f"No cell has a cluster in adata.obs[{groupby!r}]. Name another column.")
     return groups
-
-
-def _pick_columns(
-    adata: AnnData,
-    source: Source,
-    names: Sequence[str],
-    features: Iterable[str] | str | None,
-    mask_var: ArrayLike | str | None,
-) -> NDArray[np.intp]:
-    if not names:
-        raise ValueError(f"{source} has no columns. Name another matrix with `use_rep`.")
-    if mask_var is None:
-        if features is None:
-            return np.arange(len(names))
-        return pick_features(features, names, source.headers(adata), str(source))
-    if features is not None or source.kind == "obsm":
-        other = "`use_rep`" if features is None else "`features`"
-        raise ValueError(f"`mask_var` and {other} both pick columns. Give only one.")
-    return np.flatnonzero(read_mask("mask_var", mask_var, source.var(adata)))
-
-
-def _measure(
-    matrix: Matrix,
-    columns: NDArray[np.intp],
-    names: Sequence[str],
-    cluster: NDArray[np.integer],
-    target_sum: float,
-    where: str,
-) -> Moments:
-    labelled = cluster >= 0
-    narrow = None
-    if len(columns) <= MOST_COLUMNS_BY_DEFAULT and not target_sum:
-        matrix = narrow = read_columns(matrix, columns)
-    blocks = (normalise(block, target_sum) for block in row_blocks(matrix, labelled))
-    if narrow is None and not np.array_equal(columns, np.arange(matrix.shape[1])):
-        blocks = (block[:, columns] for block in blocks)
-    moments = cluster_moments(blocks, cluster[labelled], len(columns))
-    refuse_infinite(compress(names, ~np.isfinite(moments.variance).all(axis=0)), where)
-    if narrow is not None:
-        advise(narrow if labelled.all() else narrow[labelled], names)
-    return moments

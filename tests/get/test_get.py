@@ -7,15 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scamp_sc as ss
-from scamp_sc._short_labels import shortest_labels
+from scamp_sc.get._short_labels import shortest_labels
 from tests.cases import panel, saved_and_read
 from tests.hand_built import CLUSTER, LABELS, VOTES, hand_built
 
 
-@pytest.fixture(params=["memory", "h5ad", "zarr"])
-def adata(request, tmp_path):
-    built = hand_built()
-    return built if request.param == "memory" else saved_and_read(built, tmp_path, request.param)
+@pytest.fixture(scope="module", params=["memory", "h5ad", "zarr"])
+def adata(request, tmp_path_factory):
+    if request.param == "memory":
+        return hand_built()
+    return saved_and_read(hand_built(), tmp_path_factory.mktemp("get"), request.param)
 
 
 def test_boundaries(adata):

@@ -279,7 +279,7 @@ def test_our_column_survives_concatenation_and_can_be_redone(rna):
         ({"features": ["G0"]}, KeyError, "Did you mean 'g0'"),
         ({"features": []}, ValueError, "empty"),
         ({"features": ["g0"], "mask_var": "x"}, ValueError, "only one"),
-        ({"use_rep": "infinite", "mask_var": "x"}, ValueError, "only one"),
+        ({"use_rep": "infinite", "mask_var": "x"}, ValueError, "with `features`"),
         ({"layer": "counts"}, KeyError, "no 'counts'"),
         ({"use_raw": True}, ValueError, "not set"),
         ({"use_rep": "infinite"}, ValueError, "infinite values"),

@@ -3,7 +3,7 @@ import pytest
 from matplotlib.colors import to_rgba_array
 from scipy.spatial.distance import pdist
 
-from scamp_sc._palette import palette
+from scamp_sc._stored.palette import palette
 
 
 @pytest.mark.parametrize("n", [0, 1, 9, 10, 103, 600, 5000])
