@@ -1,7 +1,7 @@
 """The stored result: the only code that knows how it is laid out in an AnnData."""
 
 from .checks import check_dip_key, check_key, check_markers_key, check_target
-from .colors import categories, category_colors
+from .columns import categories, category_colors
 from .encode import encode_clustering, encode_dip, encode_ingested
 from .layout import clustering_keys
 from .markers import has_markers, read_markers, write_markers

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from numpy.typing import NDArray
 
 from .._engine.words import UNNAMED, label_text
 from .._markers import Markers
 from .._names import unique_names
-from .colors import category_colors
+from .columns import category_colors, one_to_one
 from .encode import Fields
 from .layout import FORMAT_VERSION, MARKERS_SUFFIX, is_markers, readable
 from .tables import boundaries_table, categorical, feature_table, text_array, with_words
@@ -88,7 +87,7 @@ def read_markers(adata: AnnData, groupby: str) -> StoredMarkers | None:
         return None
     table = readable(adata.uns[name])["levels"]
     groups, labels = (pd.Categorical(adata.obs[column]) for column in (groupby, name))
-    label_of = _one_to_one(groups.codes, labels.codes)
+    label_of = one_to_one(groups.codes, labels.codes)
     if label_of is None:
         return None
     texts = {str(groups.categories[at]): str(labels.categories[to]) for at, to in label_of.items()}
@@ -109,13 +108,3 @@ def _told_apart(texts: Sequence[str], names: Sequence[str]) -> list[str]:
         else text + (f" (cluster {name})" if times[text] > 1 else "")
         for text, name in zip(texts, names, strict=True)
     )
-
-
-def _one_to_one(codes: NDArray[np.integer], others: NDArray[np.integer]) -> dict[int, int] | None:
-    """Each code's partner, if the two columns divide the rows alike."""
-    partner = np.full(int(codes.max(initial=0)) + 2, -1)
-    partner[codes] = others
-    partner[-1] = -1
-    pairs = {code: other for code, other in enumerate(partner.tolist()) if other >= 0}
-    alike = np.array_equal(partner[codes], others) and np.array_equal(codes < 0, others < 0)
-    return pairs if alike and len(set(pairs.values())) == len(pairs) else None

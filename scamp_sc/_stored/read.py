@@ -15,9 +15,9 @@ from scipy.sparse import csr_matrix
 
 from .._matrix import Projection, Source, check_anndata
 from .._messages import warn
-from .._names import find_features, listed
+from .._names import find_features, listed, unique_names
 from .._transfer.examples import Examples
-from .colors import category_colors
+from .columns import category_colors, one_to_one
 from .layout import OWN_PCA, PCA_SUFFIX, clustering_entry, dip_entry
 from .palette import palette
 from .tables import with_words
@@ -147,28 +147,41 @@ class StoredResult:
         return np.flatnonzero(self.sizes)
 
     @cached_property
+    def _category_of(self) -> dict[int, str] | None:
+        """Each present cluster's category in `obs[key]`, if that still divides the rows alike."""
+        if self.key not in self.adata.obs:
+            return None
+        values = pd.Categorical(self.adata.obs[self.key])
+        if (code_of := one_to_one(self.cluster, values.codes)) is None:
+            warn(
+                f"adata.obs[{self.key!r}] no longer divides the cells as they were clustered, so "
+                "the clusters go by their original numbers here. Keep your edits in a column of "
+                "your own, which `tl.annotate` can name for the plots."
+            )
+            return None
+        return {number: str(values.categories[code]) for number, code in code_of.items()}
+
+    @property
+    def column_is_intact(self) -> bool:
+        """Whether `obs[key]` holds these clusters, under whatever names."""
+        return self._category_of is not None
+
+    @cached_property
     def names(self) -> list[str]:
         """Each cluster's category in `obs[key]`: its number as text, unless it was renamed."""
-        numbers = [str(number) for number in range(self.n_clusters)]
-        if self.key not in self.adata.obs:
-            return numbers
-        values = pd.Categorical(self.adata.obs[self.key])
-        code_of = np.full(self.n_clusters + 1, -1)
-        code_of[self.cluster] = values.codes
-        names = [
-            number if code < 0 else str(values.categories[code])
-            for number, code in zip(numbers, code_of, strict=False)
-        ]
-        one_to_one = np.array_equal(code_of[self.cluster], values.codes)
-        return names if one_to_one and len(set(names)) == len(names) else numbers
+        category_of = self._category_of or {}
+        taken = set(category_of.values())
+        # A subset may have given an absent cluster's number to another.
+        return unique_names(
+            category_of.get(number, f"former {number}" if str(number) in taken else number)
+            for number in range(self.n_clusters)
+        )
 
     @property
     def colors(self) -> list[str]:
         """Each cluster's colour: the one that scanpy would give it now, else its first."""
+        now = category_colors(self.adata, self.key) if self.column_is_intact else {}
         first = palette(self.n_clusters)
-        now = category_colors(self.adata, self.key) if self.key in self.adata.obs else {}
-        if any(self.names[number] not in now for number in self.present):  # merged or removed
-            return first
         return [str(now.get(name, color)) for name, color in zip(self.names, first, strict=True)]
 
     @property

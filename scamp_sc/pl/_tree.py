@@ -60,7 +60,7 @@ def tree(
     """
     result = read_result(adata, key)
     clusters = read_clusters(adata, key, markers=False)
-    markers = read_markers(adata, key)
+    markers = read_markers(adata, key) if result.column_is_intact else None
     labels = {} if markers is None else markers.labels
     captions = [caption(n, labels[n]) if n in labels else shorten(n) for n in clusters.names]
     leaves = [f"{text} ({size:,})" for text, size in zip(captions, clusters.sizes, strict=True)]

@@ -126,6 +126,21 @@ def test_renamed_clusters_keep_their_labels():
     )
 
 
+def test_a_renumbered_subset_goes_by_its_new_numbers():
+    subset = hand_built()[5:].copy()
+    subset.obs["scamp"] = subset.obs["scamp"].cat.rename_categories(["0", "1"])
+    assert ss.get.clusters(subset)["label"].to_dict() == {"0": LABELS[1], "1": LABELS[2]}
+    assert ss.get.votes(subset, "c8")["cluster"].dropna().tolist() == ["0", "former 0", "1"]
+
+
+@pytest.mark.parametrize("edited", ["000000000111", "001111111222"])
+def test_merged_or_split_clusters_get_a_warning_and_their_first_numbers(edited):
+    adata = hand_built()
+    adata.obs["scamp"] = pd.Categorical([*edited, None])
+    with pytest.warns(UserWarning, match="original numbers"):
+        assert ss.get.clusters(adata)["size"].to_dict() == {"0": 5, "1": 4, "2": 3}
+
+
 def test_changing_a_table_leaves_the_result():
     adata = hand_built()
     table = ss.get.boundaries(adata)

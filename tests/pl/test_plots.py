@@ -197,6 +197,13 @@ def test_the_tree_is_a_gating_strategy(blood):
     assert f"3: {blood.obs['scamp_markers'].cat.categories[3]} (20)" in ticks(ax.texts)
 
 
+def test_the_tree_leaves_out_the_markers_of_merged_clusters(blood):
+    blood.obs["scamp"] = blood.obs["scamp"].map({"0": "0", "1": "0", "2": "1", "3": "2"})
+    ss.tl.annotate(blood)
+    with pytest.warns(UserWarning, match="original numbers"):
+        assert "1 (120)" in ticks(ss.pl.tree(blood, show=False).texts)
+
+
 def test_the_tree_shrinks_with_its_figure(planted):
     ax = ss.pl.tree(planted(np.eye(6, dtype=int), 10), show=False)
     ax.figure.set_size_inches(0.6 * ax.figure.get_size_inches())
