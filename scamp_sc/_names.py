@@ -50,6 +50,18 @@ def suggest(name: object, known: Iterable[object]) -> str:
     return f"Did you mean {listed(near[:3])}?" if near else f"Choose from {listed(texts)}."
 
 
+def feature_list(features: object) -> list[object]:
+    """The `features` option, which is one name or several, as a list."""
+    if isinstance(features, str) or not isinstance(features, Iterable):
+        return [features]
+    # A set's order differs between processes, and the order of columns changes the clusters.
+    is_unordered = isinstance(features, set | frozenset)
+    names = sorted(features, key=str) if is_unordered else list(features)
+    if not names:
+        raise ValueError("`features` is empty. Name at least one, or leave it out.")
+    return names
+
+
 def find_features(wanted: Iterable[object], names: Sequence[str], where: str) -> NDArray[np.intp]:
     """The positions of `wanted` among the unique `names`; `where` names them in the error."""
     position = {name: index for index, name in enumerate(names)}

@@ -2,6 +2,7 @@
 
 from .choose import Choice, choose, choose_columns, choose_rows
 from .load import Table, load
+from .masks import aligned
 from .match import match_columns, match_projection
 from .projection import Projection, recover_projection
 from .source import Source, check_anndata
@@ -15,6 +16,7 @@ __all__ = [
     "Projection",
     "Source",
     "Table",
+    "aligned",
     "check_anndata",
     "choose",
     "choose_columns",

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from .._messages import warn
-from .._names import find_features, listed, suggest
+from .._names import feature_list, find_features, listed, suggest
 
 
 def read_mask(option: str, mask: ArrayLike | str, table: pd.DataFrame) -> NDArray[np.bool_]:
@@ -22,9 +22,7 @@ def read_mask(option: str, mask: ArrayLike | str, table: pd.DataFrame) -> NDArra
                 f"`{option}`: there is no column {mask!r} in {slot}. {suggest(mask, table.columns)}"
             )
         mask = table[mask]
-    if isinstance(mask, pd.Series) and _is_reordered(mask.index, table.index):
-        mask = mask.loc[table.index]
-    values = np.asarray(mask)
+    values = np.asarray(aligned(mask, table.index))
     if values.dtype.kind == "O" and pd.api.types.infer_dtype(values, skipna=False) == "boolean":
         values = values.astype(bool)
     if values.dtype.kind != "b":
@@ -49,10 +47,7 @@ def pick_features(
 
     A name that several columns share picks them all, as it does in pandas.
     """
-    single = isinstance(features, str) or not isinstance(features, Iterable)
-    wanted = [features] if single else list(features)
-    if not wanted:
-        raise ValueError("`features` is empty. Name at least one, or leave it out.")
+    wanted = feature_list(features)
     if any(isinstance(name, bool | np.bool_) for name in wanted):
         raise TypeError("`features` takes names. Pass a boolean mask as `mask_var`.")
     times_asked = Counter(find_features(wanted, names, where).tolist())
@@ -75,10 +70,8 @@ def pick_features(
     return np.array(list(dict.fromkeys(columns)), dtype=np.intp)
 
 
-def _is_reordered(index: pd.Index, other: pd.Index) -> bool:
-    return (
-        len(index) == len(other)
-        and not index.equals(other)
-        and other.is_unique
-        and bool(other.isin(index).all())
-    )
+def aligned(mask: ArrayLike, index: pd.Index) -> ArrayLike:
+    """A Series that has the names of `index` in another order, put in that order."""
+    if not isinstance(mask, pd.Series) or len(mask) != len(index) or mask.index.equals(index):
+        return mask
+    return mask.loc[index] if index.is_unique and index.isin(mask.index).all() else mask

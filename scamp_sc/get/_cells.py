@@ -10,6 +10,7 @@ from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine.words import level_word
+from .._matrix import aligned
 from .._names import find_features, listed, suggest
 from .._stored import StoredResult, read_result
 
@@ -122,6 +123,8 @@ def _find_cells(adata: AnnData, cells: ArrayLike | None) -> NDArray[np.intp]:
     positions = np.arange(adata.n_obs)
     if cells is None:
         return positions
+    if isinstance(cells, pd.Series) and pd.api.types.is_bool_dtype(cells):
+        cells = aligned(cells, adata.obs_names)
     wanted = np.atleast_1d(np.asarray(cells))
     if wanted.size == 0:
         return positions[:0]

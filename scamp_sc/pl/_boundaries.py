@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from .._messages import warn
+from .._names import feature_list
 from .._stored import StoredResult, read_result
 from ._clusters import Clusters, read_clusters
 from ._figure import (
@@ -86,10 +87,7 @@ def boundaries(
 
 def _pick_features(result: StoredResult, features: Iterable[str] | str | None) -> list[str]:
     if features is not None:
-        names = [features] if isinstance(features, str) else [str(name) for name in features]
-        if not names:
-            raise ValueError("`features` is empty. Name at least one, or leave it out.")
-        return names
+        return [str(name) for name in feature_list(features)]
     names = result.boundaries["feature"].unique().tolist() or result.features
     if len(names) > _MOST_PANELS:
         warn(f"Showing {_MOST_PANELS} of {len(names):,} features. Name others with `features`.")

@@ -64,6 +64,12 @@ def test_cells_go_by_name_position_or_mask(cells):
     assert ss.get.votes(hand_built(), cells)["cell"].unique().tolist() == ["c3", "c8"]
 
 
+def test_a_mask_from_a_sorted_table_goes_by_its_index():
+    adata = hand_built()
+    doubtful = adata.obs["scamp_confidence"].sort_values() < 0.55
+    assert ss.get.votes(adata, doubtful)["cell"].unique().tolist() == ["c4", "c8"]
+
+
 @pytest.mark.parametrize(
     ("phenotype", "clusters"),
     [

@@ -91,6 +91,11 @@ def test_repeated_names():
     assert adata.var_names.tolist() == ["CD3", "CD3", "CD3-1", "size"]
 
 
+def test_a_set_of_features_has_one_order():
+    adata = wrap(np.ones((20, 9)))
+    assert choose(adata, features=set(adata.var_names)).columns.tolist() == list(range(9))
+
+
 def test_numbers_name_features_and_are_not_positions():
     assert choose(panel(names=["3", "2", "1", "0"]), features=[0, "1"]).columns.tolist() == [3, 2]
 

@@ -149,6 +149,11 @@ def test_boundaries_takes_axes_in_any_number(blood):
         ss.pl.boundaries(blood, "cd4")
 
 
+def test_a_number_names_a_feature(planted):
+    adata = planted(np.eye(2, dtype=int), 20, ["7", "0"])
+    assert ss.pl.boundaries(adata, 0, show=False).get_title() == "0"
+
+
 def test_phenotypes_colours_each_term_as_its_legend_says(blood):
     blood = blood[blood.obs["scamp"] != "1"]
     ax = ss.pl.phenotypes(blood, show=False)
