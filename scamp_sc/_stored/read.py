@@ -97,6 +97,12 @@ class StoredResult:
         """The clustered columns' unique names."""
         return _texts(self.entry["features"]["feature"])
 
+    @property
+    def features_left(self) -> list[str]:
+        """Those that `source` still has, or all if it has none, so that reading them says so."""
+        held = set(self.source.names(self.adata))
+        return [name for name in self.features if name in held] or self.features
+
     @cached_property
     def labels(self) -> list[str]:
         """The text of each cluster's label, then of the labels that had votes but won no row."""
@@ -206,12 +212,12 @@ class StoredResult:
         votes: Any = self.adata.obsm[name]
         return csr_matrix(votes.compute() if hasattr(votes, "compute") else votes)
 
-    def values(self, features: Iterable[object] | None = None) -> NDArray[np.floating]:
-        """Clustered columns (by default all) for every row, in the boundaries' units.
+    def values(self, features: Iterable[object]) -> NDArray[np.floating]:
+        """Clustered columns for every row, in the boundaries' units.
 
         Rows that were left out may hold NaN. The result must not be written to.
         """
-        wanted = self.features if features is None else [str(name) for name in features]
+        wanted = [str(name) for name in features]
         columns = find_features(wanted, self.features, "the clustered features")
         values = self.source.read(self.adata, wanted)
         if not self.ingested:

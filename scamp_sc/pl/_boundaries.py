@@ -55,8 +55,8 @@ def boundaries(
     adata
         Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
     features
-        Which of the clustered features to plot. By default those with boundaries, or all if none
-        has any.
+        Which of the clustered features to plot. By default, of those that `adata` still has, the
+        ones with boundaries, or all if none has any.
     key
         The `key_added` of that result.
     ax
@@ -88,7 +88,8 @@ def boundaries(
 def _pick_features(result: StoredResult, features: Iterable[str] | str | None) -> list[str]:
     if features is not None:
         return [str(name) for name in feature_list(features)]
-    names = result.boundaries["feature"].unique().tolist() or result.features
+    left = result.features_left
+    names = [name for name in result.boundaries["feature"].unique() if name in left] or left
     if len(names) > _MOST_PANELS:
         warn(f"Showing {_MOST_PANELS} of {len(names):,} features. Name others with `features`.")
     return names[:_MOST_PANELS]

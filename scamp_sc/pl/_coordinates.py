@@ -29,12 +29,13 @@ def find_coordinates(
             "another entry with `basis`."
         )
     result = read_result(adata, key)
-    if len(result.features) == 1:
-        values = np.column_stack([result.values(), np.arange(adata.n_obs)]).astype(float)
-        return values, [*result.features, "row"]
-    if len(result.features) == 2 or result.features[:2] == ["PC1", "PC2"]:
-        return result.values(result.features[:2]), result.features[:2]
-    return _two_components(result.values()), ["PC1", "PC2"]
+    names = result.features_left
+    if len(names) == 1:
+        values = np.column_stack([result.values(names), np.arange(adata.n_obs)]).astype(float)
+        return values, [*names, "row"]
+    if len(names) == 2 or names[:2] == ["PC1", "PC2"]:
+        return result.values(names[:2]), names[:2]
+    return _two_components(result.values(names)), ["PC1", "PC2"]
 
 
 def _first_two(adata: AnnData, source: Source) -> tuple[NDArray[np.floating], list[str]]:

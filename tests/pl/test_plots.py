@@ -149,6 +149,15 @@ def test_boundaries_takes_axes_in_any_number(blood):
         ss.pl.boundaries(blood, "cd4")
 
 
+def test_a_subset_of_the_columns_is_plotted_by_those_that_are_left(blood):
+    del blood.obsm["X_umap"]
+    subset = blood[:, ["CD8", "FSC"]]
+    assert ss.pl.boundaries(subset, show=False).get_title() == "CD8"
+    assert ss.pl.embedding(subset, show=False).get_ylabel() == "FSC"
+    with pytest.raises(KeyError, match="no feature 'CD3'"):
+        ss.pl.boundaries(subset, "CD3")
+
+
 def test_a_number_names_a_feature(planted):
     adata = planted(np.eye(2, dtype=int), 20, ["7", "0"])
     assert ss.pl.boundaries(adata, 0, show=False).get_title() == "0"

@@ -41,7 +41,7 @@ def test_values_that_changed_since_are_noticed():
     assert np.array_equal(_stored.read_result(adata).values(["NK1/1"]), adata.X[:, [1]])
     adata.X = np.log1p(adata.X)
     with pytest.warns(UserWarning, match="changed since"):
-        _stored.read_result(adata).values()
+        _stored.read_result(adata).values(["CD3"])
 
 
 def test_an_interrupted_write_is_undone():
