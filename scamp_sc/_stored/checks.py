@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 from anndata import AnnData
 
+from .._checks import text
 from .._engine.words import UNNAMED
 from .._messages import warn
 from .._names import listed
@@ -98,9 +99,8 @@ def check_target(adata: AnnData, *, copy: bool) -> None:
         )
 
 
-def _check_key_text(key: object) -> None:
-    if not isinstance(key, str):
-        raise TypeError(f"`key_added` must be text, not {type(key).__name__}.")
+def _check_key_text(key: str) -> None:
+    text("key_added", key)
     if key in ("", ".", "..", "_index") or "/" in key or "\\" in key:
         raise ValueError(
             f"`key_added={key!r}` could not be saved in a file. Choose a name without slashes."

@@ -9,6 +9,7 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
+from .._checks import optional_flag, text
 from .._matrix import check_anndata
 from .._messages import warn
 from .._stored import (
@@ -43,6 +44,7 @@ class Clusters:
 def read_clusters(adata: AnnData, key: str, markers: bool | None) -> Clusters:
     """The clusters under `key`. `markers=None` takes the labels of `tl.annotate` if it can."""
     check_anndata(adata)
+    key, markers = text("key", key), optional_flag("markers", markers)
     if adata.n_obs == 0:
         raise ValueError("`adata` has no cells, so there is nothing to plot.")
     if markers is not False and (clusters := _from_markers(adata, key)):

@@ -6,6 +6,7 @@ import numpy as np
 from anndata import AnnData
 from numpy.typing import NDArray
 
+from .._checks import text
 from .._matrix import Source, read_columns
 from .._names import suggest
 from .._stored import clustering_keys, read_result
@@ -17,7 +18,7 @@ def find_coordinates(
     adata: AnnData, basis: str | None, key: str
 ) -> tuple[NDArray[np.floating], list[str]]:
     """Rows × 2, with NaN where a row has no place, and the names of the two axes."""
-    for name in _USUAL_BASES if basis is None else (basis,):
+    for name in _USUAL_BASES if basis is None else (text("basis", basis),):
         for entry in (name, f"X_{name}"):
             if entry in adata.obsm:
                 return _first_two(adata, Source("obsm", entry))

@@ -7,6 +7,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from .._checks import number_between
 from .._stored import read_dip
 from ._figure import (
     FONT_SIZE,
@@ -58,8 +59,7 @@ def dip(
     -------
     The axes, unless the figure is shown.
     """
-    if not 0 < alpha < 1:
-        raise ValueError(f"`alpha` must lie between 0 and 1, not {alpha!r}.")
+    alpha = number_between("alpha", alpha, 0, 1)
     pvalues = read_dip(adata, key)
     means = pvalues.mean().sort_values(kind="stable")
     shown = pvalues[means.index[:_MOST_FEATURES]]

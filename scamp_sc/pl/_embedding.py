@@ -11,6 +11,7 @@ from matplotlib.collections import PathCollection
 from numpy.typing import NDArray
 
 from .. import get
+from .._checks import number_between
 from .._stored import read_result
 from ._clusters import caption, read_clusters
 from ._coordinates import find_coordinates
@@ -81,6 +82,7 @@ def embedding(
     """
     _check_choice("color", color, ("cluster", "confidence"))
     _check_choice("legend_loc", legend_loc, ("auto", "on data", "right margin", "none", None))
+    size = None if size is None else number_between("size", size, 0)
     clusters = read_clusters(adata, key, markers)
     confidence = read_result(adata, key).confidence if color == "confidence" else None
     points, axis_names = find_coordinates(adata, basis, key)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import flag, number_between, whole_number
+from .._checks import flag, number_between, optional_flag, whole_number
 from .._engine.settings import Method, Resources, Settings
 from .._names import suggest
 
@@ -143,7 +143,7 @@ def check_resources(n_jobs: object, executor: object, progress: object) -> Resou
     return Resources(
         n_jobs=count_threads(n_jobs),
         executor=executor,
-        progress=None if progress is None else flag("progress", progress),
+        progress=optional_flag("progress", progress),
     )
 
 

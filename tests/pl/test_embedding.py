@@ -153,6 +153,10 @@ def test_many_points_make_a_small_vector_file(planted, tmp_path):
         ({"color": "CD3"}, ValueError, "`color` must be one of"),
         ({"legend_loc": "left"}, ValueError, "`legend_loc` must be one of"),
         ({"markers": True}, KeyError, "tl.annotate"),
+        ({"markers": "False"}, TypeError, "True or False"),
+        ({"key": ["scamp"]}, TypeError, "`key` must be text"),
+        ({"basis": np.ones((405, 2))}, TypeError, "`basis` must be text"),
+        ({"size": -1}, ValueError, "`size` must be above 0"),
         ({"ax": "left"}, TypeError, "must be a matplotlib Axes"),
     ],
 )

@@ -260,6 +260,12 @@ def test_dip_ranks_the_features_and_spans_their_pvalues(blood, n_features):
     assert not overlapping(ax.get_xticklabels())
 
 
+@pytest.mark.parametrize(("alpha", "error"), [("0.1", TypeError), (5, ValueError)])
+def test_dip_refuses_what_is_no_level(blood, alpha, error):
+    with pytest.raises(error, match="`alpha` must"):
+        ss.pl.dip(blood, alpha=alpha)
+
+
 def test_a_real_run_and_its_transfer_are_plotted():
     flowers = ss.datasets.iris()
     new = flowers[::3].copy()
