@@ -153,6 +153,13 @@ def test_untransformed_proteins_get_advice(proteins):
         ss.tl.annotate(make(np.exp(2 * proteins.to_numpy()), TYPES), "type")
 
 
+def test_missing_values_do_not_hide_that_the_rest_are_untransformed():
+    values = np.sinh(np.random.default_rng(0).normal(3, 1.5, (len(TYPES), 4)))
+    values[0] = values[:, 3] = np.nan
+    with pytest.warns(UserWarning, match="'g0', 'g1', 'g2': these look like untransformed"):
+        ss.tl.annotate(make(values, TYPES), "type")
+
+
 def test_a_wide_sparse_matrix_is_never_dense():
     rng = np.random.default_rng(0)
     shape, stored = (5_000, 20_000), 100_000
