@@ -22,20 +22,26 @@ F = TypeVar("F", bound=Callable[..., Any])
 @overload
 def kernel(function: F, /) -> F: ...
 @overload
-def kernel(*, allocates: bool = True, inline: bool = False) -> Callable[[F], F]: ...
-def kernel(function: Any = None, /, *, allocates: bool = True, inline: bool = False) -> Any:
+def kernel(
+    *, allocates: bool = True, inline: bool = False, reorders: bool = False
+) -> Callable[[F], F]: ...
+def kernel(
+    function: Any = None, /, *, allocates: bool = True, inline: bool = False, reorders: bool = False
+) -> Any:
     """Compile a function on its first call: serial, without the GIL, in strict IEEE arithmetic.
 
     Division by zero gives inf or nan, as in numpy. A kernel that neither creates nor returns an
     array can say `allocates=False`: it then counts no references, and compiles and runs faster.
-    `inline=True` has LLVM copy a small kernel into its callers.
+    `inline=True` has LLVM copy a small kernel into its callers. `reorders=True` lets it add in
+    another order, so that sums are vectorised: the order is then fixed for one kind of processor.
     """
     if function is None:
-        return functools.partial(kernel, allocates=allocates, inline=inline)
+        return functools.partial(kernel, allocates=allocates, inline=inline, reorders=reorders)
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     _source_digest(function.__module__)  # now, in case the file is edited before the first call
     options: dict[str, Any] = {"_nrt": allocates, "forceinline": inline, "no_cfunc_wrapper": True}
+    options["fastmath"] = {"reassoc", "contract", "nsz"} if reorders else False
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     # numba would compile a kernel again for each constant that another kernel passes to it.
     compile_for = dispatcher.get_call_template

@@ -32,6 +32,7 @@ def one_blas_thread() -> Iterator[None]:
 
 @functools.cache
 def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  - loads the BLAS that the kernels call
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .directions import Projections
 from .ties import Column, break_ties, describe_ties, piled_rows
-
-F = TypeVar("F", bound=np.floating)
 
 _LARGEST = 1e300
 _SCALE_RATIO = 3.0
@@ -27,23 +24,7 @@ class Rows(NamedTuple):
     """
 
     values: NDArray[np.float64]
-    smear: NDArray[np.float32] | None
-
-    def take(self, rows: NDArray[np.int64], columns: NDArray[np.bool_] | None = None) -> Rows:
-        def part(matrix: NDArray[F]) -> NDArray[F]:
-            matrix = matrix.take(rows, axis=0)
-            return matrix if columns is None or columns.all() else matrix.compress(columns, axis=1)
-
-        return Rows(part(self.values), None if self.smear is None else part(self.smear))
-
-    def smeared(self, projections: Projections) -> Projections:
-        """Add to each projection, in place, the smear that moves it the most."""
-        if self.smear is not None:
-            sizes = np.sqrt(np.einsum("ij,ij->j", self.smear, self.smear))
-            leading = np.abs(projections.directions * sizes).argmax(axis=1)
-            weights = projections.directions[np.arange(len(leading)), leading].astype(np.float32)
-            projections.scores[:] += weights[:, None] * self.smear.T[leading]
-        return projections
+    smear: NDArray[np.float32]  # empty if there is no pile
 
 
 class Columns(NamedTuple):
@@ -75,7 +56,7 @@ class Columns(NamedTuple):
                 shift = (end - edge) * rng.random(len(rows))
                 x[rows] = edge
                 smear[rows, index] = np.clip(shift / self.scale[index], -_REACH, _REACH)
-        return Rows(self._to_working_units(out), smear if smear.size else None)
+        return Rows(self._to_working_units(out), smear)
 
     def plain(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
         """Rows × columns in working units, without noise."""
@@ -94,11 +75,13 @@ class Columns(NamedTuple):
             out += np.copysign(np.log1p(excess), out)
         return out
 
-    def to_input_units(self, column: int, value: float) -> float:
-        reach = self.reach[column]
-        beyond = np.expm1(max(abs(value) - reach, 0.0))
-        value = np.copysign(min(abs(value), reach) + beyond, value)
-        return float(value * self.scale[column] + self.centre[column])
+    def to_input_units(
+        self, columns: NDArray[np.int64], values: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        reach = self.reach[columns]
+        beyond = np.expm1(np.maximum(np.abs(values) - reach, 0.0))
+        values = np.copysign(np.minimum(np.abs(values), reach) + beyond, values)
+        return values * self.scale[columns] + self.centre[columns]
 
 
 def describe_columns(

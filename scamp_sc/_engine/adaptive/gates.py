@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit import kernel
+from .vectors import dot
 
 _OPEN = -1
 
@@ -19,6 +20,12 @@ class Cut(NamedTuple):
     direction: NDArray[np.float64]
     threshold: float
     depth: float
+
+    def through(self, values: NDArray[np.float64], rows: NDArray[np.int64]) -> Cut:
+        """The same hyperplane, through other rows."""
+        above = np.empty(len(rows), bool)
+        _mark_above(values, rows, self.direction, self.threshold, above)
+        return self._replace(above=above)
 
 
 class Group(NamedTuple):
@@ -71,19 +78,21 @@ def _follow(
     gate_after: NDArray[np.int64],
     exits: NDArray[np.int64],
 ) -> None:
-    p = values.shape[1]
     for i in range(len(values)):
-        x, way = values[i], 0
+        way = 0
         while gate_after[way] != _OPEN:
             gate = gate_after[way]
-            w = directions[gate]
-            a = b = c = d = 0.0  # four sums that need not wait for each other
-            for j in range(0, p - 3, 4):
-                a += w[j] * x[j]
-                b += w[j + 1] * x[j + 1]
-                c += w[j + 2] * x[j + 2]
-                d += w[j + 3] * x[j + 3]
-            for j in range(p - p % 4, p):
-                a += w[j] * x[j]
-            way = 2 * gate + 1 + ((a + b) + (c + d) > thresholds[gate])
+            way = 2 * gate + 1 + (dot(values[i], directions[gate]) > thresholds[gate])
         exits[i] = way
+
+
+@kernel(allocates=False)
+def _mark_above(
+    values: NDArray[np.float64],
+    rows: NDArray[np.int64],
+    direction: NDArray[np.float64],
+    threshold: float,
+    above: NDArray[np.bool_],
+) -> None:
+    for i in range(len(rows)):
+        above[i] = dot(values[rows[i]], direction) > threshold

@@ -31,7 +31,7 @@ class Problem(NamedTuple):
 
 class Partition(NamedTuple):
     cluster: NDArray[np.unsignedinteger]
-    sightings: list[Sighting]  # in the input's units
+    sightings: NDArray[np.float64]  # a row for each `Sighting`, in the input's units
 
 
 def iterate(problem: Problem, number: int, stop: StopFlag) -> Partition:
@@ -51,7 +51,7 @@ def iterate(problem: Problem, number: int, stop: StopFlag) -> Partition:
             cluster[start : start + step] = space.gates.follow(block, groups)
     for index, group in enumerate(groups):
         cluster[rows[group.rows]] = index
-    return Partition(cluster, [_in_input_units(s, columns) for s in space.sightings])
+    return Partition(cluster, _in_input_units(space.sightings, columns))
 
 
 def sample_rows(
@@ -63,7 +63,8 @@ def sample_rows(
     return rows if searchable is None else searchable[rows]
 
 
-def _in_input_units(sighting: Sighting, columns: Columns) -> Sighting:
-    column, *places, depth, weight = sighting
-    place, left, right = (columns.to_input_units(column, value) for value in places)
-    return Sighting(column, place, left, right, depth, weight)
+def _in_input_units(sightings: list[Sighting], columns: Columns) -> NDArray[np.float64]:
+    table = np.array(sightings).reshape(-1, len(Sighting._fields))
+    column, places = table[:, :1], table[:, 1:4]
+    places[:] = columns.to_input_units(column.astype(np.int64), places)
+    return table

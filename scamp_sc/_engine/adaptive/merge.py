@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..worker import check_stop
+from .density import DEEP
 from .directions import fisher
 from .gates import Cut, Group
-from .valley import DEEP, dip_rejects, shallowest, valleys
-from .workspace import Workspace, widen
+from .node import gather
+from .valley import dip_rejects, shallowest, valleys
+from .workspace import Workspace
 
 _N_NEIGHBOURS = 2
 _LEVEL = 0.75  # of alpha
@@ -78,11 +80,11 @@ def _pair_cut(
     if not expressed.all():  # only a deep valley counts in the background
         trials.append((np.ones_like(expressed), DEEP, False))
     for columns, least, shoulders in trials:
-        rows = space.sample.take(both.rows, columns)
-        projection = rows.smeared(fisher(rows.values, first))
+        node = gather(space.sample, both.rows, columns)
+        projection = node.smeared(fisher(node.values, first))
         ordered = np.sort(projection.scores)
         for _, valley in valleys(ordered, min_size, least, shoulders=shoulders):
             if dip_rejects(ordered[0], valley, _LEVEL * space.settings.alpha):
                 sure = dip_rejects(ordered[0], valley, _FIRST_LEVEL * space.settings.alpha)
-                return widen(space.cut(projection, 0, valley), columns), sure
+                return space.cut(node, projection, 0, valley), sure
     return None

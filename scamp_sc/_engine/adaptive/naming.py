@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..result import Labels
-from .workspace import Sighting
 
 _MOST_ROWS = 2000  # of each cluster
 _N_QUANTILES = 101  # percentiles
@@ -28,15 +27,15 @@ class Names(NamedTuple):
     boundaries: dict[int, NDArray[np.float64]]
 
 
-def pool_boundaries(sightings: list[list[Sighting]]) -> Boundaries:
+def pool_boundaries(sightings: list[NDArray[np.float64]]) -> Boundaries:
     """The valleys that most iterations saw, each at the weighted median of its sightings.
 
+    Each iteration gives a table with a row for each `Sighting`.
     A column's main valley comes first. Others count only if they are nearly as weighty: one that
     sets a little debris apart would turn every "lowest" of that column into "medium".
     """
     iteration = np.repeat(np.arange(len(sightings)), [len(seen) for seen in sightings])
-    table = np.array([sighting for seen in sightings for sighting in seen])
-    column, place, left, right, _, weight = table.reshape(-1, len(Sighting._fields)).T
+    column, place, left, right, _, weight = np.concatenate(sightings).T
     boundaries: Boundaries = {}
     unexplained = np.ones(len(place), bool)
     while unexplained.any():

@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..settings import Settings
 from ..worker import check_stop
-from .columns import Rows
-from .directions import (
-    MOST_LEARNING_ROWS,
-    Projections,
-    axes,
-    learn,
-    project,
-    toward_outliers,
-)
+from .density import DEEP
+from .directions import learn, project, toward_outliers
 from .gates import Cut, Group
-from .valley import DEEP, dip_rejects, shallowest, valleys
-from .whitening import whitening
-from .workspace import Sighting, Workspace, widen
+from .node import Node, Projections, gather
+from .valley import dip_rejects, shallowest, valleys
+from .whitening import MOST_LEARNING_ROWS
+from .workspace import Sighting, Workspace
 
 _N_STARTS = 24
 _MOST_STARTS = 128
@@ -30,7 +21,6 @@ _LEVEL = 0.2  # of alpha
 _N_TESTED = 3
 _CLEAN = 2.0  # a column with a valley this deep needs no learned rival
 _N_RETRIED = 8
-_BLOCK = 8  # projections of a large group that are held at once
 _NAMING_DEPTH = 0.5
 _FEWEST_ROWS = 8
 
@@ -70,45 +60,46 @@ def _grow(
         cut = None
         large_enough = len(group.rows) >= 2 * max(settings.min_size, 3)
         if large_enough and depth != settings.max_depth and columns.any():
-            cut = _best_cut(space, space.sample.take(group.rows, columns), background is None)
+            cut = _best_cut(space, group.rows, columns, deep_only=background is None)
         if cut is None or cut.above.all() or not cut.above.any():
             leaves.append((group, depth))
         else:
-            pending += [
-                (part, depth + 1) for part in space.gates.divide(group, widen(cut, columns))
-            ]
+            pending += [(part, depth + 1) for part in space.gates.divide(group, cut)]
     return leaves
 
 
-def _best_cut(space: Workspace, rows: Rows, deep_only: bool) -> Cut | None:
-    settings, rng, n = space.settings, space.rng, len(rows.values)
+def _best_cut(
+    space: Workspace, rows: NDArray[np.int64], columns: NDArray[np.bool_], *, deep_only: bool
+) -> Cut | None:
+    settings, rng, n = space.settings, space.rng, len(rows)
     least = DEEP if deep_only else shallowest(n)
     is_large = n > MOST_LEARNING_ROWS
-    some = rows.take(rng.choice(n, MOST_LEARNING_ROWS, replace=False)) if is_large else rows
-    share = len(some.values) / n
+    some = rng.choice(rows, MOST_LEARNING_ROWS, replace=False, shuffle=False) if is_large else rows
+    node, share = gather(space.sample, some, columns), len(some) / n
     min_size = scaled_min_size(settings.min_size, share)
 
-    cut = _deepest(*_axis_cuts(space, some, share, deep_only))
+    cut = _axis_cut(space, node, share, deep_only)
     if cut is None or cut.depth <= _CLEAN:
         n_starts = starts_wanted(settings)
         if deep_only:  # what this pass misses, the next one finds
             n_starts //= 3
-        learned = some.smeared(learn(some.values, n_starts, min_size, rng))
+        learned = node.smeared(learn(node.values, n_starts, min_size, rng))
         if not is_large:
-            return _deepest(cut, _learned_cut(space, learned, min_size, least, deep_only))
-        sizeable = max(min_size, MOST_LEARNING_ROWS // 100)
-        cut = _deepest(cut, _learned_cut(space, learned, sizeable, DEEP, deep_only))
+            return _deepest(cut, _learned_cut(space, node, learned, min_size, least, deep_only))
+        ordered, sizeable = np.sort(learned.scores), max(min_size, MOST_LEARNING_ROWS // 100)
+        cut = _deepest(cut, _learned_cut(space, node, learned, sizeable, DEEP, deep_only, ordered))
     if cut is not None:
-        return cut._replace(above=rows.values @ cut.direction > cut.threshold) if is_large else cut
+        return cut.through(space.sample.values, rows) if is_large else cut
 
     # A large group whose sample shows no deep valley is searched in full.
-    promising = valleys(np.sort(learned.scores), min_size, -np.inf, shoulders=not deep_only)
-    retried = learned.directions[[index for index, _ in itertools.islice(promising, _N_RETRIED)]]
-    rare = toward_outliers(rows.values, whitening(some.values), settings.min_size, rng)
-    projections = rows.smeared(project(rows.values, np.concatenate([retried, rare])))
+    promising = valleys(ordered, min_size, -np.inf, shoulders=not deep_only)[:_N_RETRIED]
+    retried = learned.directions[[index for index, _ in promising]]
+    node = gather(space.sample, rows, columns)
+    rare = toward_outliers(node.values, settings.min_size, rng)
+    projections = node.smeared(project(node.values, np.concatenate([retried, rare])))
     return _deepest(
-        *_axis_cuts(space, rows, 1.0, deep_only),
-        _learned_cut(space, projections, settings.min_size, least, deep_only),
+        _axis_cut(space, node, 1.0, deep_only),
+        _learned_cut(space, node, projections, settings.min_size, least, deep_only),
     )
 
 
@@ -117,39 +108,43 @@ def _deepest(*cuts: Cut | None) -> Cut | None:
 
 
 def _learned_cut(
-    space: Workspace, projections: Projections, min_size: int, least: float, deep_only: bool
+    space: Workspace,
+    node: Node,
+    projections: Projections,
+    min_size: int,
+    least: float,
+    deep_only: bool,
+    ordered: NDArray[np.float32] | None = None,
 ) -> Cut | None:
-    ordered = np.sort(projections.scores)
-    found = valleys(ordered, min_size, least, shoulders=not deep_only)
-    for index, valley in itertools.islice(found, _N_TESTED):
+    if ordered is None:
+        ordered = np.sort(projections.scores)
+    for index, valley in valleys(ordered, min_size, least, shoulders=not deep_only)[:_N_TESTED]:
         if dip_rejects(ordered[index], valley, _LEVEL * space.settings.alpha):
-            return space.cut(projections, index, valley)
+            return space.cut(node, projections, index, valley)
     return None
 
 
-def _axis_cuts(space: Workspace, rows: Rows, share: float, deep_only: bool) -> Iterator[Cut]:
-    """Cuts in the deep valleys of single columns. The first pass also notes them for the labels.
+def _axis_cut(space: Workspace, node: Node, share: float, deep_only: bool) -> Cut | None:
+    """The cut in the deepest valley of a single column. The first pass notes all, for the labels.
 
     A shallow valley in one column is often that column's artefact. If it is real, other columns
     bear it out, and a learned direction finds it.
     """
-    n, p = rows.values.shape
+    axes, n, cut = node.axes(), node.values.shape[1], None
+    ordered = np.sort(axes.scores)
     min_size = scaled_min_size(space.settings.min_size, share)
-    block = p if n <= MOST_LEARNING_ROWS else _BLOCK
     least = _NAMING_DEPTH if deep_only else DEEP
-    for first in range(0, p, block):
-        columns = rows.smeared(axes(rows.values, first, block))
-        ordered = np.sort(columns.scores)
-        for index, valley in valleys(ordered, min_size, least, shoulders=not deep_only):
-            if not dip_rejects(ordered[index], valley, _LEVEL * space.settings.alpha):
-                continue
-            if valley.depth > DEEP:
-                yield space.cut(columns, index, valley)
-            if not deep_only:
-                break
-            below = int(ordered[index].searchsorted(valley.middle))
-            weight = valley.depth * min(below, n - below) / share / len(space.sample.values)
-            places = np.array([valley.middle, valley.left_peak, valley.right_peak])
-            place, left, right = (places - columns.offsets[index]).tolist()
-            sighting = Sighting(first + index, place, left, right, valley.depth, weight)
-            space.sightings.append(sighting)
+    for index, valley in valleys(ordered, min_size, least, shoulders=not deep_only):
+        if not dip_rejects(ordered[index], valley, _LEVEL * space.settings.alpha):
+            continue
+        if cut is None and valley.depth > DEEP:
+            cut = space.cut(node, axes, index, valley)
+        if not deep_only:
+            break
+        column = node.columns.nonzero()[0].item(index)
+        origin, smaller = node.origin.item(column), min(valley.below, n - valley.below)
+        places = valley.middle, valley.left_peak, valley.right_peak
+        place, left, right = (origin + node.unit * x for x in places)
+        weight = valley.depth * smaller / share / len(space.sample.values)
+        space.sightings.append(Sighting(column, place, left, right, valley.depth, weight))
+    return cut

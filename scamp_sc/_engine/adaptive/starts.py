@@ -1,4 +1,4 @@
-"""Rough groups of rows, from which the search for directions starts."""
+"""Rough groups of rows, where the search for directions starts. Matrices are columns × rows."""
 
 from __future__ import annotations
 
@@ -6,90 +6,125 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit import kernel
-from .whitening import Whitening, subtract
+from .vectors import add_multiple, copy, dot, squared_lengths, total
+
+N_OUTLIERS = 4
 
 _LLOYD_STEPS = 3
-_N_OUTLIERS = 4
-_BLOCK_ROWS = 8192
+_JITTER = 0.2  # of a row's distance, so that the iterations do not all try the same rows
 
 
-def rough_groups(
-    centred: NDArray[np.float64], k: int, rng: np.random.Generator
-) -> NDArray[np.float32]:
-    """Groups × rows, 0 or 1: a rough k-means, and the unions that Ward's method makes of it."""
-    norms = np.einsum("ij,ij->i", centred, centred)
-    seeds = np.empty(k, np.int64)
-    _seed_far_apart(np.ascontiguousarray(centred.T), norms, rng.random(k), seeds)
-    centres = centred[seeds]
+@kernel
+def mark_rough_groups(
+    centred: NDArray[np.float32], uniforms: NDArray[np.float64], groups: NDArray[np.float32]
+) -> None:
+    """Fill 2 k - 2 zeroed `groups` with a rough k-means, and the unions that Ward's method makes.
+
+    Each of the k `uniforms` draws a seed.
+    """
+    k = len(uniforms)
+    centres, sizes = _seed_far_apart(centred, uniforms), np.empty(k, np.float32)
     for _ in range(_LLOYD_STEPS):
-        groups = np.zeros((2 * k - 2, len(centred)), np.float32)
-        _assign(centred @ centres.T, np.einsum("ij,ij->i", centres, centres), groups)
-        sizes = groups[:k].sum(axis=1)
-        centres = groups[:k] @ centred / np.maximum(sizes, 1)[:, None]
+        _assign(np.dot(centres, centred), centres, groups)
+        centres = np.dot(groups[:k], centred.T)
+        for c in range(k):
+            sizes[c] = total(groups[c])
+            for j in range(len(centred)):
+                centres[c, j] /= max(sizes[c], 1.0)
     _add_ward_unions(centres, sizes, groups)
-    sizes = groups.sum(axis=1)
-    return groups[(sizes >= 2) & (sizes <= len(centred) - 2)]
 
 
-def outlier_company(
-    values: NDArray[np.float64], whiten: Whitening, size: int, rng: np.random.Generator
-) -> NDArray[np.int64]:
-    """For a few far-out rows in different directions, the `size` rows farthest out that way."""
-    blocks = (whiten(values[i : i + _BLOCK_ROWS]) for i in range(0, len(values), _BLOCK_ROWS))
-    distance = np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
-    distance *= rng.uniform(0.8, 1.0, len(values))  # iterations should not all try the same rows
-    company = np.empty((_N_OUTLIERS, size), np.int64)
-    for members in company:
-        seed = distance.argmax()
-        along = (values @ (whiten.matrix @ whiten(values[seed]))).ravel()
-        along -= along.mean()
-        members[:] = np.argpartition(along, -size)[-size:]
-        distance[along >= 0.5 * along[seed]] = 0.0
-    return company
+@kernel
+def mark_outlier_company(
+    white: NDArray[np.float32],
+    distance: NDArray[np.float32],
+    uniforms: NDArray[np.float64],
+    size: int,
+    groups: NDArray[np.float32],
+) -> None:
+    """Fill each of the zeroed `groups` with the `size` rows farthest out toward some far-out row.
+
+    Each takes another direction. `uniforms` has a value for each row.
+    """
+    n = len(distance)
+    odds, along = np.empty(n, np.float32), np.empty(n, np.float32)
+    for i in range(n):
+        odds[i] = distance[i] * (1.0 - _JITTER * uniforms[i])
+    members = np.empty(size, np.int64)
+    for k in range(len(groups)):
+        _find_largest(odds, members[:1])
+        seed = members[0]
+        for i in range(n):
+            along[i] = 0.0
+        for j in range(len(white)):
+            add_multiple(along, white[j, seed], white[j])
+        _find_largest(along, members)
+        for member in members:
+            groups[k, member] = 1.0
+        half = 0.5 * along[seed]
+        for i in range(n):
+            odds[i] = 0.0 if along[i] >= half else odds[i]
+
+
+@kernel(allocates=False)
+def _find_largest(x: NDArray[np.float32], places: NDArray[np.int64]) -> None:
+    """Fill `places` with those of the largest values, largest first."""
+    last, least = len(places) - 1, -np.inf
+    for i in range(len(x)):
+        if i <= last or x[i] > least:
+            k = min(i, last)
+            while k > 0 and x[places[k - 1]] < x[i]:
+                places[k] = places[k - 1]
+                k -= 1
+            places[k] = i
+            least = x[places[min(i, last)]]
 
 
 @kernel
 def _seed_far_apart(
-    columns: NDArray[np.float64],
-    norms: NDArray[np.float64],
-    uniforms: NDArray[np.float64],
-    seeds: NDArray[np.int64],
-) -> None:
+    centred: NDArray[np.float32], uniforms: NDArray[np.float64]
+) -> NDArray[np.float32]:
     """k-means++: draw each seed with odds that grow with its squared distance from the others."""
-    n = len(norms)
-    nearest, distance = np.empty(n), np.empty(n)
-    seed = int(uniforms[0] * n)
+    p, n = centred.shape
+    norms, seeds = squared_lengths(centred), np.empty((len(uniforms), p), np.float32)
+    nearest, distance = np.empty(n, np.float32), np.empty(n, np.float32)
+    seed, zero = int(uniforms[0] * n), np.float32(0.0)
     for k in range(len(seeds)):
-        seeds[k] = seed
+        copy(norms, distance)
+        for j in range(p):
+            seeds[k, j] = centred[j, seed]
+            add_multiple(distance, np.float32(-2.0) * seeds[k, j], centred[j])
+        own = norms[seed]
         for i in range(n):
-            distance[i] = norms[i] + norms[seed]
-        for j in range(len(columns)):
-            subtract(distance, 2.0 * columns[j, seed], columns[j])
-        total = 0.0
-        for i in range(n):
-            nearest[i] = max(0.0, min(nearest[i], distance[i]) if k else distance[i])
-            total += nearest[i]
-        seed, left = 0, uniforms[(k + 1) % len(seeds)] * total
+            new = max(zero, distance[i] + own)
+            nearest[i] = min(nearest[i], new) if k else new
+        seed, left = 0, uniforms[(k + 1) % len(seeds)] * total(nearest)
         while seed < n - 1 and left >= nearest[seed]:
             left -= nearest[seed]
             seed += 1
+    return seeds
 
 
-@kernel(allocates=False)
+@kernel
 def _assign(
-    products: NDArray[np.float64], norms: NDArray[np.float64], groups: NDArray[np.float32]
+    products: NDArray[np.float32], centres: NDArray[np.float32], groups: NDArray[np.float32]
 ) -> None:
-    for i in range(len(products)):
-        best, nearest = np.inf, 0
-        for k in range(len(norms)):
-            if norms[k] - 2.0 * products[i, k] < best:
-                best, nearest = norms[k] - 2.0 * products[i, k], k
-        groups[nearest, i] = 1.0
+    n = products.shape[1]
+    best, nearest = np.zeros(n, np.float32), np.zeros(n, np.float32)
+    for k in range(len(centres)):
+        half, name = np.float32(0.5 * dot(centres[k], centres[k])), np.float32(k)
+        for i in range(n):
+            closeness, before, other = products[k, i] - half, best[i], nearest[i]
+            wins = (k == 0) | (closeness > before)
+            best[i], nearest[i] = closeness if wins else before, name if wins else other
+    for k in range(len(centres)):
+        for i in range(n):
+            groups[k, i] = np.float32(nearest[i] == np.float32(k))
 
 
 @kernel
 def _add_ward_unions(
-    centres: NDArray[np.float64], sizes: NDArray[np.float32], groups: NDArray[np.float32]
+    centres: NDArray[np.float32], sizes: NDArray[np.float32], groups: NDArray[np.float32]
 ) -> None:
     k = len(centres)
     row_of = np.empty(k, np.int64)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .valley import DEEP, valleys
+from .density import DEEP
+from .valley import valleys
 
 _PILE_SHARE = 0.01
 _PILE_ROWS = 5
@@ -85,10 +86,10 @@ def _pile(inward: NDArray[np.float64], edge: float, sign: float) -> Pile:
         return Pile(edge, edge, edge)
     least = max(_PILE_ROWS, len(inward) // 50)
     while len(inward) >= 2 * least:
-        found = next(valleys(inward[None], least, DEEP, shoulders=False), None)
-        if found is None or found[1].middle <= inward[0]:
+        found = valleys(inward[None], least, DEEP, shoulders=False)
+        if not found or found[0][1].middle <= inward[0]:
             break
-        inward = inward[inward < found[1].middle]
+        inward = inward[inward < found[0][1].middle]
     near, far = sign * np.quantile(inward, [0.5, 0.9])
     return Pile(edge, float(near), float(far))
 

@@ -8,56 +8,85 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit import kernel
+from .vectors import add_multiple, squared_lengths, total
+
+MOST_LEARNING_ROWS = 4000
+"""Covariances and directions are learned on this many rows at most."""
 
 _SHRINKAGE = 0.3  # the ridge, in typical variances ...
 _SHRINKAGE_PER_COLUMN = 2.0  # ... and more of it for each column a row has to support
+_ROUNDING = 4e-6  # of the largest variance: the least ridge, which outweighs single precision
 _MOST_COLUMNS = 100  # past this, whitening all columns costs more than it finds ...
 _SUBSPACE_COLUMNS = 50  # ... and this many leading components serve
 
 
-class Whitening(NamedTuple):
-    """`(values - mean) @ matrix` turns ridge regression on the learning rows into dot products."""
+class Whitened(NamedTuple):
+    """Columns × rows. In `white = matrix @ centred`, ridge regression is a dot product."""
 
-    mean: NDArray[np.float64]
-    matrix: NDArray[np.float64]
-
-    def __call__(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        return (values - self.mean) @ self.matrix
-
-
-def whitening(values: NDArray[np.float64]) -> Whitening:
-    mean = values.mean(axis=0)
-    centred = values - mean
-    if values.shape[1] > _MOST_COLUMNS:
-        basis = _leading_subspace(centred)
-        return Whitening(mean, basis @ whitening(centred @ basis).matrix)
-    n, p = values.shape
-    matrix = np.zeros((p, p))
-    _whiten(centred.T @ centred, min(p, n - 1), _SHRINKAGE + _SHRINKAGE_PER_COLUMN * p / n, matrix)
-    return Whitening(mean, matrix)
+    mean: NDArray[np.float32]
+    centred: NDArray[np.float32]
+    matrix: NDArray[np.float32]
+    white: NDArray[np.float32]
+    distance: NDArray[np.float32]  # each row's squared length in `white`
 
 
-def _leading_subspace(centred: NDArray[np.float64]) -> NDArray[np.float64]:
+def whiten(values: NDArray[np.float32]) -> Whitened:
+    if len(values) <= _MOST_COLUMNS:
+        return Whitened(*_whiten(values, learning_rows(values)))
+    mean = values.mean(axis=1)
+    centred = values - mean[:, None]
+    basis = _leading_subspace(learning_rows(centred)).T
+    inner = whiten(basis @ centred)
+    return inner._replace(mean=mean, centred=centred, matrix=inner.matrix @ basis)
+
+
+def learning_rows(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    return np.ascontiguousarray(values[:, :: -(-values.shape[1] // MOST_LEARNING_ROWS)])
+
+
+def _leading_subspace(centred: NDArray[np.float32]) -> NDArray[np.float32]:
     """An orthonormal basis near the leading principal axes, by power steps from a few rows."""
-    basis = centred[:: -(-len(centred) // _SUBSPACE_COLUMNS)].T
+    basis = centred[:, :: -(-centred.shape[1] // _SUBSPACE_COLUMNS)]
     for _ in range(2):
-        basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
+        basis = np.linalg.qr(centred @ (centred.T @ basis))[0]
     return basis
 
 
 @kernel
 def _whiten(
-    scatter: NDArray[np.float64], rank: int, shrinkage: float, out: NDArray[np.float64]
-) -> None:
-    """Fill `out` with the inverse of the upper Cholesky factor of `scatter` plus a ridge.
+    values: NDArray[np.float32], learning: NDArray[np.float32]
+) -> tuple[NDArray[np.float32], ...]:
+    mean, centred = _centre(values)
+    p, n = learning.shape
+    basis = centred if n == values.shape[1] else _centre(learning)[1]
+    shrinkage = _SHRINKAGE + _SHRINKAGE_PER_COLUMN * p / n
+    matrix = _inverse_root(np.dot(basis, basis.T), min(p, n - 1), shrinkage)
+    white = np.dot(matrix, centred)
+    return mean, centred, matrix, white, squared_lengths(white)
+
+
+@kernel
+def _centre(values: NDArray[np.float32]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    p, n = values.shape
+    mean, centred = np.empty(p, np.float32), np.empty((p, n), np.float32)
+    for j in range(p):
+        middle = mean[j] = np.float32(total(values[j]) / n)
+        for i in range(n):
+            centred[j, i] = values[j, i] - middle
+    return mean, centred
+
+
+@kernel
+def _inverse_root(scatter: NDArray[np.float32], rank: int, shrinkage: float) -> NDArray[np.float32]:
+    """The inverse of the lower Cholesky factor of `scatter` plus a ridge.
 
     The ridge follows the median variance of a column given those before it. Unlike the plain
     variances, these are not inflated by the very clusters that we look for.
     """
     p = len(scatter)
-    least = 1e-100
+    least = _ROUNDING
     for i in range(p):
-        least = max(least, 1e-10 * scatter[i, i])
+        least = max(least, _ROUNDING * scatter[i, i])
     factor = np.empty((p, p))
     _cholesky(scatter, least, factor)
     median = 0.0
@@ -68,29 +97,25 @@ def _whiten(
         if smaller <= rank // 2:
             median = max(median, factor[i, i])
     _cholesky(scatter, least + shrinkage * median * median, factor)
-    for i in range(p - 1, -1, -1):
-        out[i, i] = 1.0
-        for k in range(i + 1, p):
-            subtract(out[i, k:], factor[i, k], out[k, k:])
-        for j in range(i, p):
-            out[i, j] /= factor[i, i]
+    inverse = np.zeros((p, p), np.float32)
+    for i in range(p):
+        inverse[i, i] = 1.0
+        for k in range(i):
+            add_multiple(inverse[i, : k + 1], np.float32(-factor[k, i]), inverse[k])
+        for j in range(i + 1):
+            inverse[i, j] /= factor[i, i]
+    return inverse
 
 
 @kernel(allocates=False)
-def _cholesky(matrix: NDArray[np.float64], ridge: float, upper: NDArray[np.float64]) -> None:
+def _cholesky(matrix: NDArray[np.float32], ridge: float, upper: NDArray[np.float64]) -> None:
     p = len(matrix)
     for i in range(p):
         for j in range(i, p):
             upper[i, j] = matrix[i, j]
         for k in range(i):
-            subtract(upper[i, i:], upper[k, i], upper[k, i:])
+            add_multiple(upper[i, i:], -upper[k, i], upper[k, i:])
         pivot = np.sqrt(max(upper[i, i], 0.0) + ridge)
         for j in range(i + 1, p):
             upper[i, j] /= pivot
         upper[i, i] = pivot
-
-
-@kernel(allocates=False, inline=True)
-def subtract(x: NDArray[np.float64], factor: float, y: NDArray[np.float64]) -> None:
-    for i in range(len(x)):
-        x[i] -= factor * y[i]

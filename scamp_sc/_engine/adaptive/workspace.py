@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._jit import kernel
 from ..pool import StopFlag
 from ..settings import Settings
 from .columns import Rows
-from .directions import Projections
+from .density import DEEP
 from .gates import Cut, Gates
-from .valley import DEEP, Valley
+from .node import Node, Projections
+from .valley import Valley
 
 _BACKGROUND_SHARE = 0.9
 _BACKGROUND_ROWS = 1024
@@ -39,16 +41,15 @@ class Workspace:
     gates: Gates = field(default_factory=Gates)
     sightings: list[Sighting] = field(default_factory=list)
 
-    def cut(self, projections: Projections, index: int, valley: Valley) -> Cut:
+    def cut(self, node: Node, projections: Projections, index: int, valley: Valley) -> Cut:
         """Cut in the valley. The noise makes the votes of the rows in it disagree."""
-        noise = np.clip(self.rng.standard_normal() / self.settings.gamma, -0.45, 0.45)
+        noise = min(max(self.rng.standard_normal() / self.settings.gamma, -0.45), 0.45)
         place = valley.middle + noise * (valley.end - valley.start)
-        return Cut(
-            projections.scores[index] > place,
-            projections.directions[index],
-            place - projections.offsets[index],
-            valley.depth,
-        )
+        direction = np.zeros(len(node.columns))
+        direction[node.columns] = projections.directions[index]
+        threshold = (place - float(projections.offsets[index])) * node.unit
+        threshold += float((direction * node.origin).sum())
+        return Cut(projections.scores[index] > place, direction, threshold, valley.depth)
 
     def background(self) -> NDArray[np.float64]:
         """For each marker, its main deep valley so far: what lies below is negative for it."""
@@ -62,12 +63,22 @@ class Workspace:
         self, rows: NDArray[np.int64], background: NDArray[np.float64]
     ) -> NDArray[np.bool_]:
         """The columns in which these rows are not merely negative."""
-        some = self.sample.values[rows[:: len(rows) // _BACKGROUND_ROWS + 1]]
-        return (some < background).mean(axis=0) < _BACKGROUND_SHARE
+        columns = np.empty(len(background), bool)
+        _mark_expressed(self.sample.values, rows, background, columns)
+        return columns
 
 
-def widen(cut: Cut, columns: NDArray[np.bool_]) -> Cut:
-    """A cut made on some of the columns, as a cut on all of them."""
-    direction = np.zeros(len(columns))
-    direction[columns] = cut.direction
-    return cut._replace(direction=direction)
+@kernel
+def _mark_expressed(
+    values: NDArray[np.float64],
+    rows: NDArray[np.int64],
+    background: NDArray[np.float64],
+    columns: NDArray[np.bool_],
+) -> None:
+    some = rows[:: len(rows) // _BACKGROUND_ROWS + 1]
+    negative = np.zeros(len(columns), np.int64)
+    for row in some:
+        for j in range(len(columns)):
+            negative[j] += values[row, j] < background[j]
+    for j in range(len(columns)):
+        columns[j] = negative[j] < _BACKGROUND_SHARE * len(some)

@@ -12,11 +12,13 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from scamp_sc._engine.adaptive import directions, starts
 from scamp_sc._engine.adaptive.blas import one_blas_thread
-from scamp_sc._engine.adaptive.columns import describe_columns
+from scamp_sc._engine.adaptive.columns import Rows, describe_columns
 from scamp_sc._engine.adaptive.consensus import Atoms, Consensus, moved_share
 from scamp_sc._engine.adaptive.gates import Cut, Gates, Group
 from scamp_sc._engine.adaptive.naming import Namer, pool_boundaries, summarise
+from scamp_sc._engine.adaptive.node import gather
 from scamp_sc._engine.adaptive.valley import dip_rejects, shallowest, valleys
+from scamp_sc._engine.adaptive.whitening import whiten
 from scamp_sc._engine.adaptive.workspace import Sighting
 
 seeds = st.integers(0, 2**32 - 1)
@@ -27,8 +29,13 @@ def quantiles(distribution, n):
 
 
 def deepest(x, *, shoulders, least=-np.inf):
-    found = next(valleys(np.sort(x)[None], 10, least, shoulders=shoulders), None)
-    return found and found[1]
+    found = valleys(np.sort(x).astype(np.float32)[None], 10, least, shoulders=shoulders)
+    return found[0][1] if found else None
+
+
+def node_of(sample):
+    n, p = sample.values.shape
+    return gather(sample, np.arange(n), np.ones(p, bool))
 
 
 @pytest.mark.parametrize("distance", [3.5, 4, 5])
@@ -56,7 +63,7 @@ def test_a_diffuse_shoulder_is_a_valley_only_once_compressed():
     assert deepest(x, shoulders=False, least=0.0) is None
     valley = deepest(x, shoulders=True, least=0.0)
     assert 2 < valley.middle < 5
-    assert dip_rejects(x, valley, 0.01)
+    assert dip_rejects(x.astype(np.float32), valley, 0.01)
 
 
 @given(seeds, st.floats(0, 5))
@@ -68,20 +75,21 @@ def test_dip_decision_matches_diptest_on_the_three_windows(seed, distance):
     smaller = min(cut, len(x) - cut)
     windows = [x[max(cut - r, 0) : cut + r] for r in (smaller, 3 * smaller, len(x))]
     p = min(diptest.diptest(window)[1] for window in windows)
-    assert abs(p - 0.1) < 0.02 or dip_rejects(x, valley, 0.1) == (p < 0.1)
+    assert abs(p - 0.1) < 0.02 or dip_rejects(x.astype(np.float32), valley, 0.1) == (p < 0.1)
 
 
 @pytest.mark.parametrize("shape", [(40, 3), (25, 40)])
 def test_scores_are_those_of_a_ridge_regression_without_the_row(shape):
     rng = np.random.default_rng(0)
-    X = rng.normal(size=shape) * rng.uniform(0.5, 3, shape[1]) + 5
+    values = (rng.normal(size=shape) * rng.uniform(0.5, 3, shape[1]) + 5).T.astype("f", order="C")
+    X = values.T.astype(np.float64)
     y, centred = X[:, 0] > 5, X - X.mean(axis=0)
-    matrix = directions.whitening(X).matrix
-    added = np.linalg.inv(matrix @ matrix.T) - centred.T @ centred
+    matrix = whiten(values).matrix.astype(np.float64)
+    added = np.linalg.inv(matrix.T @ matrix) - centred.T @ centred
     assert added[0, 0] > 0
-    np.testing.assert_allclose(added, added[0, 0] * np.eye(shape[1]), atol=1e-8)
+    np.testing.assert_allclose(added, added[0, 0] * np.eye(shape[1]), atol=1e-3)
 
-    ridge, found = Ridge(added[0, 0]), directions.fisher(X, y)
+    ridge, found = Ridge(added[0, 0]), directions.fisher(values, y)
     left_out = [
         ridge.fit(np.delete(X, i, 0), np.delete(y, i)).predict(X[[i]])[0] for i in range(len(X))
     ]
@@ -90,10 +98,39 @@ def test_scores_are_those_of_a_ridge_regression_without_the_row(shape):
     np.testing.assert_allclose(fitted, ridge.fit(X, y).predict(X), atol=1e-4)
 
 
+@given(seeds, st.integers(1, 70), st.sampled_from([1e-12, 1.0]))
+def test_a_node_keeps_the_detail_of_a_tight_far_group(seed, n, spread):
+    rng = np.random.default_rng(seed)
+    X, rows = 100 + spread * rng.normal(size=(80, 4)), rng.permutation(80)[:n]
+    smear, columns = (spread * rng.random(X.shape)).astype(np.float32), np.arange(4) != 1
+    node = gather(Rows(X, smear), rows, columns)
+    expected = (X - node.origin)[rows][:, columns]
+    np.testing.assert_allclose(node.values.T * np.float64(node.unit), expected, rtol=1e-6)
+    np.testing.assert_allclose(node.smear.T * np.float64(node.unit), smear[rows][:, columns], 1e-6)
+
+
+@given(seeds, st.integers(1, 30))
+def test_an_outliers_company_is_the_rows_farthest_out_its_way(seed, size):
+    rows = whiten(np.random.default_rng(seed).normal(size=(5, 60)).astype(np.float32))
+    company = np.zeros((1, 60), np.float32)
+    starts.mark_outlier_company(rows.white, rows.distance, np.zeros(60), size, company)
+    along = rows.white[:, np.linalg.norm(rows.white, axis=0).argmax()] @ rows.white
+    assert set(np.flatnonzero(company)) == set(along.argsort()[-size:])
+
+
+@given(seeds)
+def test_rough_groups_find_clouds_that_lie_far_apart(seed):
+    rng = np.random.default_rng(seed)
+    truth, groups = np.arange(90) % 3, np.zeros((4, 90), np.float32)
+    values = (np.eye(3)[:, truth] + 1e-3 * rng.normal(size=(3, 90))).astype("f", order="C")
+    starts.mark_rough_groups(whiten(values).centred, rng.uniform(0.01, 0.99, 3), groups)
+    assert sorted(groups[:3].tolist()) == sorted(np.eye(3)[:, truth].tolist())
+
+
 def test_unions_are_wards():
     points = np.random.default_rng(0).normal(size=(9, 3))
     groups = np.eye(16, 9, dtype=np.float32)
-    starts._add_ward_unions(points.copy(), np.ones(9, np.float32), groups)
+    starts._add_ward_unions(points.astype(np.float32), np.ones(9, np.float32), groups)
     tree = linkage(points, "ward")
     for step, union in enumerate(groups[9:] == 1):
         flat = fcluster(tree, 8 - step, "maxclust")
@@ -110,6 +147,7 @@ def test_gates_send_rows_where_the_cuts_and_joins_did(seed, p):
             group |= groups.pop()
         direction, threshold = rng.normal(size=p), rng.normal()
         cut = Cut(X[group.rows] @ direction > threshold, direction, threshold, 1.0)
+        assert np.array_equal(cut.through(X, group.rows).above, cut.above)
         groups += gates.divide(group, cut)
     arrived = gates.follow(X, groups)
     assert all((arrived[group.rows] == index).all() for index, group in enumerate(groups))
@@ -137,7 +175,7 @@ def test_noise_removes_the_modes_that_ties_make(transform):
     X = transform(rng.normal(3.5, 1.3, size=(20_000, 1)))
     rows = describe_columns(X, {}, rng).noisy(X, rng)
     assert diptest.diptest(X[:, 0])[1] < 0.001
-    assert diptest.diptest(rows.smeared(directions.axes(rows.values, 0, 1)).scores[0])[1] > 0.5
+    assert diptest.diptest(node_of(rows).axes().scores[0])[1] > 0.5
 
 
 def test_working_units_lead_back_to_the_inputs():
@@ -147,8 +185,7 @@ def test_working_units_lead_back_to_the_inputs():
     columns = describe_columns(X, {}, rng)
     working = columns.plain(X[:5])
     assert np.abs(working).max() < 400
-    back = [[columns.to_input_units(j, value) for j, value in enumerate(row)] for row in working]
-    np.testing.assert_allclose(back, X[:5], rtol=1e-9)
+    np.testing.assert_allclose(columns.to_input_units(np.arange(2), working), X[:5], rtol=1e-9)
 
 
 @given(seeds, st.integers(1, 12), st.integers(2, 30))
@@ -185,7 +222,7 @@ def test_boundaries_pool_what_most_iterations_saw():
 
     iterations = [[seen(0, x, 1.0), seen(0, 9, 0.9), seen(0, -9, 0.01)] for x in (4.9, 5.0, 5.3)]
     iterations[0].append(seen(1, 0.0, 1.0))
-    assert pool_boundaries(iterations) == {0: [5.0, 9.0]}
+    assert pool_boundaries([np.array(table) for table in iterations]) == {0: [5.0, 9.0]}
 
 
 @given(seeds, st.integers(1, 12), st.integers(1, 4))

@@ -1,0 +1,111 @@
+"""A group's rows, laid out for the search: a column at a time, in single precision."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._jit import kernel
+from .columns import Rows
+from .vectors import add_multiple, dot
+
+_ROWS_AT_ONCE = 32  # their values stay in the fastest cache while each column takes its own
+_LEAST_UNIT = 1e-30
+
+
+class Projections(NamedTuple):
+    """`scores[k]` is `directions[k] @ values + offsets[k]`, but for each row's own influence."""
+
+    scores: NDArray[np.float32]
+    directions: NDArray[np.float32]
+    offsets: NDArray[np.float32]
+
+
+class Node(NamedTuple):
+    """Columns × rows of `(working value - origin) / unit`.
+
+    The origin lies among the rows and the unit is their size, so single precision is ample however
+    tight or far out the group is.
+    """
+
+    values: NDArray[np.float32]
+    smear: NDArray[np.float32]  # empty if there is no pile
+    columns: NDArray[np.bool_]  # which of the sample's columns these are
+    origin: NDArray[np.float64]  # in all of the sample's columns
+    unit: float
+
+    def axes(self) -> Projections:
+        """The columns as projections, each with its smear."""
+        scores, p = self.values + self.smear if self.smear.size else self.values, len(self.values)
+        return Projections(scores, np.eye(p, dtype=np.float32), np.zeros(p, np.float32))
+
+    def smeared(self, projections: Projections) -> Projections:
+        """Add to each projection, in place, the smear that moves it the most."""
+        if self.smear.size:
+            _add_leading_smear(projections.scores, projections.directions, self.smear)
+        return projections
+
+
+def gather(sample: Rows, rows: NDArray[np.int64], columns: NDArray[np.bool_]) -> Node:
+    values, smear, origin, unit = _gather(sample.values, sample.smear, rows, columns.nonzero()[0])
+    return Node(values, smear, columns, origin, unit)
+
+
+@kernel
+def _gather(
+    all_values: NDArray[np.float64],
+    all_smear: NDArray[np.float32],
+    rows: NDArray[np.int64],
+    columns: NDArray[np.int64],
+) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float64], float]:
+    n, p = len(rows), len(columns)
+    origin = np.empty(all_values.shape[1])
+    for j in range(len(origin)):  # a median of three, which one stray row does not move
+        a, b, c = all_values[rows[0], j], all_values[rows[n // 2], j], all_values[rows[-1], j]
+        origin[j] = max(min(a, b), min(max(a, b), c))
+    values = np.empty((p, n), np.float32)
+    smear = np.empty((p if len(all_smear) else 0, n), np.float32)
+    for start in range(0, n, _ROWS_AT_ONCE):
+        some = rows[start : start + _ROWS_AT_ONCE]
+        for j in range(p):
+            source, target = all_values[:, columns[j]], values[j, start:]
+            for i in range(len(some)):
+                target[i] = source[np.uint64(some[i])] - origin[columns[j]]
+        for j in range(len(smear)):
+            for i in range(len(some)):
+                smear[j, start + i] = all_smear[some[i], columns[j]]
+    size = _LEAST_UNIT
+    for table in (values, smear):
+        for j in range(len(table)):
+            size = max(size, _mean_size(table[j]))
+    factor = np.float32(1.0 / size)
+    for table in (values, smear):
+        for j in range(len(table)):
+            for i in range(n):
+                table[j, i] *= factor
+    return values, smear, origin, 1.0 / float(factor)
+
+
+@kernel(allocates=False, reorders=True)
+def _mean_size(x: NDArray[np.float32]) -> float:
+    result = np.float32(0.0)
+    for i in range(len(x)):
+        result += abs(x[i])
+    return float(result) / len(x)
+
+
+@kernel
+def _add_leading_smear(
+    scores: NDArray[np.float32], directions: NDArray[np.float32], smear: NDArray[np.float32]
+) -> None:
+    sizes = np.empty(len(smear))
+    for j in range(len(smear)):
+        sizes[j] = np.sqrt(dot(smear[j], smear[j]))
+    for k in range(len(scores)):
+        leading = 0
+        for j in range(len(smear)):
+            if abs(directions[k, j]) * sizes[j] > abs(directions[k, leading]) * sizes[leading]:
+                leading = j
+        add_multiple(scores[k], directions[k, leading], smear[leading])
