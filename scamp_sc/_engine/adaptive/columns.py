@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._jit import kernel
 from .ties import Column, break_ties, describe_ties, piled_rows
 
 _LARGEST = 1e300
@@ -31,17 +32,16 @@ class Columns(NamedTuple):
     """The way from the input's units to working units."""
 
     each: list[Column]
+    floor: NDArray[np.float64]
+    ceiling: NDArray[np.float64]
     centre: NDArray[np.float64]
     scale: NDArray[np.float64]
     reach: NDArray[np.float64]  # working values past it are pulled in, or they swamp a covariance
 
     @property
     def limits(self) -> dict[int, tuple[float, float]]:
-        return {
-            index: (c.floor.edge if c.floor else -np.inf, c.ceiling.edge if c.ceiling else np.inf)
-            for index, c in enumerate(self.each)
-            if c.floor or c.ceiling
-        }
+        ends = enumerate(zip(self.floor.tolist(), self.ceiling.tolist(), strict=True))
+        return {index: pair for index, pair in ends if pair != (-np.inf, np.inf)}
 
     def noisy(self, values: NDArray[np.floating], rng: np.random.Generator) -> Rows:
         """Rows × columns in working units, with ties broken and the piles' smear drawn."""
@@ -56,23 +56,14 @@ class Columns(NamedTuple):
                 shift = (end - edge) * rng.random(len(rows))
                 x[rows] = edge
                 smear[rows, index] = np.clip(shift / self.scale[index], -_REACH, _REACH)
-        return Rows(self._to_working_units(out), smear)
+        no_limit = np.full(len(self.each), np.inf)  # the piles are placed, and noise may pass them
+        _to_working_units(out, -no_limit, no_limit, self.centre, self.scale, self.reach)
+        return Rows(out, smear)
 
     def plain(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
         """Rows × columns in working units, without noise."""
         out = _widened(values)
-        for column, limits in self.limits.items():
-            np.clip(out[:, column], *limits, out=out[:, column])
-        return self._to_working_units(out)
-
-    def _to_working_units(self, out: NDArray[np.float64]) -> NDArray[np.float64]:
-        out -= self.centre
-        with np.errstate(over="ignore"):
-            out /= self.scale
-        if max(out.max(), -out.min()) > self.reach.min():
-            excess = np.clip(np.abs(out) - self.reach, 0.0, _LARGEST)
-            np.clip(out, -self.reach, self.reach, out=out)
-            out += np.copysign(np.log1p(excess), out)
+        _to_working_units(out, self.floor, self.ceiling, self.centre, self.scale, self.reach)
         return out
 
     def to_input_units(
@@ -100,14 +91,37 @@ def describe_columns(
     typical, spreads = np.sort(spread)[len(spread) // 2], np.array(spread)
     with np.errstate(over="ignore"):
         weight = np.clip(spreads / typical, 1 / _SCALE_RATIO, _SCALE_RATIO)
-    return Columns(each, np.array(centre), np.maximum(spreads / weight, 1e-300), _REACH * weight)
+    floor = np.array([column.floor.edge if column.floor else -np.inf for column in each])
+    ceiling = np.array([column.ceiling.edge if column.ceiling else np.inf for column in each])
+    scale = np.maximum(spreads / weight, 1e-300)
+    return Columns(each, floor, ceiling, np.array(centre), scale, _REACH * weight)
+
+
+@kernel(allocates=False)
+def _to_working_units(
+    values: NDArray[np.float64],
+    floor: NDArray[np.float64],
+    ceiling: NDArray[np.float64],
+    centre: NDArray[np.float64],
+    scale: NDArray[np.float64],
+    reach: NDArray[np.float64],
+) -> None:
+    for i in range(len(values)):
+        row, n_far = values[i], 0
+        for j in range(len(row)):
+            row[j] = (min(max(row[j], floor[j]), ceiling[j]) - centre[j]) / scale[j]
+            n_far += abs(row[j]) > reach[j]
+        for j in range(len(row) if n_far else 0):
+            if abs(row[j]) > reach[j]:
+                excess = min(abs(row[j]) - reach[j], _LARGEST)
+                row[j] = np.copysign(reach[j] + np.log1p(excess), row[j])
 
 
 def _widened(values: NDArray[np.floating]) -> NDArray[np.float64]:
     """A copy in double precision, in which no sum of two values overflows."""
     if values.dtype == np.float32:
-        return values.astype(np.float64)
-    return np.clip(values, -_LARGEST, _LARGEST)
+        return values.astype(np.float64, order="C")
+    return np.clip(values, -_LARGEST, _LARGEST, order="C")
 
 
 def _spread_of(ordered: NDArray[np.float64]) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -59,31 +60,39 @@ class Gates:
             Group(group.rows[cut.above], (2 * gate + 2,)),
         )
 
-    def follow(self, values: NDArray[np.float64], groups: list[Group]) -> NDArray[np.int64]:
-        """The index in `groups` at which each row arrives."""
-        group_at = np.zeros(len(self._gate_after), np.int64)
+    def follow(
+        self, blocks: Iterable[NDArray[np.float64]], groups: list[Group]
+    ) -> NDArray[np.unsignedinteger]:
+        """The index in `groups` at which each row of the blocks arrives."""
+        group_at = np.zeros(len(self._gate_after), np.min_scalar_type(len(groups)))
         for index, group in enumerate(groups):
             group_at[list(group.exits)] = index
-        exits = np.empty(len(values), np.int64)
-        directions = np.array(self._directions).reshape(-1, values.shape[1])
-        _follow(values, directions, np.array(self._thresholds), np.array(self._gate_after), exits)
-        return group_at[exits]
+        directions, thresholds = np.array(self._directions, ndmin=2), np.array(self._thresholds)
+        gate_after = np.array(self._gate_after)
+        exits = (_follow(block, directions, thresholds, gate_after) for block in blocks)
+        return np.concatenate([group_at[ways] for ways in exits])
 
 
-@kernel(allocates=False)
+@kernel
 def _follow(
     values: NDArray[np.float64],
     directions: NDArray[np.float64],
     thresholds: NDArray[np.float64],
     gate_after: NDArray[np.int64],
-    exits: NDArray[np.int64],
-) -> None:
+) -> NDArray[np.int64]:
+    """The rows pass one gate at a time, in turn, so that no step waits for the one before it."""
+    exits, moving = np.zeros(len(values), np.int64), np.empty(len(values), np.int64)
     for i in range(len(values)):
-        way = 0
-        while gate_after[way] != _OPEN:
-            gate = gate_after[way]
+        moving[i] = i
+    count = 0 if gate_after[0] == _OPEN else len(values)
+    while count:
+        still, count = moving[:count], 0
+        for i in still:
+            gate = gate_after[exits[i]]
             way = 2 * gate + 1 + (dot(values[i], directions[gate]) > thresholds[gate])
-        exits[i] = way
+            exits[i], moving[count] = way, i
+            count += gate_after[way] != _OPEN
+    return exits
 
 
 @kernel(allocates=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from .workspace import Sighting, Workspace
 MOST_ROWS = 1 << 17
 """An iteration searches a fresh sample of this many rows at most. The rest follow its cuts."""
 
-_BLOCK_VALUES = 1 << 17
+_BLOCK_VALUES = 1 << 16
 
 
 class Problem(NamedTuple):
@@ -44,11 +45,7 @@ def iterate(problem: Problem, number: int, stop: StopFlag) -> Partition:
         groups = merge(space, split(space))
     cluster = np.zeros(len(X), np.min_scalar_type(len(groups)))
     if len(rows) < len(X) and len(groups) > 1:
-        step = max(1, _BLOCK_VALUES // X.shape[1])
-        for start in range(0, len(X), step):
-            check_stop(stop)
-            block = columns.plain(X[start : start + step])
-            cluster[start : start + step] = space.gates.follow(block, groups)
+        cluster = space.gates.follow(_plain_blocks(X, columns, stop), groups)
     for index, group in enumerate(groups):
         cluster[rows[group.rows]] = index
     return Partition(cluster, _in_input_units(space.sightings, columns))
@@ -61,6 +58,15 @@ def sample_rows(
     rows = np.arange(count) if count <= MOST_ROWS else rng.choice(count, MOST_ROWS, replace=False)
     rows.sort()
     return rows if searchable is None else searchable[rows]
+
+
+def _plain_blocks(
+    X: NDArray[np.floating], columns: Columns, stop: StopFlag
+) -> Iterator[NDArray[np.float64]]:
+    step = max(1, _BLOCK_VALUES // X.shape[1])
+    for start in range(0, len(X), step):
+        check_stop(stop)
+        yield columns.plain(X[start : start + step])
 
 
 def _in_input_units(sightings: list[Sighting], columns: Columns) -> NDArray[np.float64]:

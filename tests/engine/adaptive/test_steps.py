@@ -149,7 +149,7 @@ def test_gates_send_rows_where_the_cuts_and_joins_did(seed, p):
         cut = Cut(X[group.rows] @ direction > threshold, direction, threshold, 1.0)
         assert np.array_equal(cut.through(X, group.rows).above, cut.above)
         groups += gates.divide(group, cut)
-    arrived = gates.follow(X, groups)
+    arrived = gates.follow([X[:70], X[70:]], groups)
     assert all((arrived[group.rows] == index).all() for index, group in enumerate(groups))
 
 
