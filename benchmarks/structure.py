@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import warnings
 
 import numpy as np
 from anndata import AnnData
@@ -62,4 +63,5 @@ def run_rare() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("which", choices=["clouds", "rare"])
+    warnings.filterwarnings("ignore", ".*untransformed")  # the skewed clouds are meant as they are
     {"clouds": run_clouds, "rare": run_rare}[parser.parse_args().which]()

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from ..._jit import kernel
 from .ties import Column, break_ties, describe_ties, piled_rows
 
+SCALE_RATIO = 3.0
+"""Columns keep their relative spread, which tells signal from noise, up to this factor."""
+
 _LARGEST = 1e300
-_SCALE_RATIO = 3.0
 _REACH = 100.0  # in standard deviations
 
 
@@ -87,10 +89,9 @@ def describe_columns(
         each.append(describe_ties(ordered, limits.get(index), rng))
         centre.append(ordered[len(ordered) // 2])
         spread.append(_spread_of(ordered))
-    # Columns of like spread keep their relative scale, which tells signal from noise.
     typical, spreads = np.sort(spread)[len(spread) // 2], np.array(spread)
     with np.errstate(over="ignore"):
-        weight = np.clip(spreads / typical, 1 / _SCALE_RATIO, _SCALE_RATIO)
+        weight = np.clip(spreads / typical, 1 / SCALE_RATIO, SCALE_RATIO)
     floor = np.array([column.floor.edge if column.floor else -np.inf for column in each])
     ceiling = np.array([column.ceiling.edge if column.ceiling else np.inf for column in each])
     scale = np.maximum(spreads / weight, 1e-300)

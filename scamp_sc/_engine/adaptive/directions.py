@@ -20,6 +20,7 @@ _EARLY_STEP = 2
 _ROWS_PER_COLUMN_PER_STEP = 3  # each step feeds a little of a row's own score back to it
 _ALIKE = 0.97  # the cosine above which two directions count as one
 _OUTLIER_COMPANY = 8
+_N_PAIRS = 200
 
 
 def project(values: NDArray[np.float32], directions: NDArray[np.float32]) -> Projections:
@@ -34,6 +35,19 @@ def fisher(values: NDArray[np.float32], first: NDArray[np.bool_]) -> Projections
         return _pursue(whiten(values), target[None], n_steps=0)
     matrix = whiten(learning_rows(values)).matrix
     return project(values, (matrix @ (values @ (target - target.mean())) @ matrix)[None])
+
+
+def parting_column(values: NDArray[np.float32], first: NDArray[np.bool_]) -> Projections:
+    """The column in which the rows of `first` most often lie to one side of the others."""
+    ones, others = (
+        rows[np.arange(_N_PAIRS) * len(rows) // _N_PAIRS]
+        for rows in (first.nonzero()[0], (~first).nonzero()[0])
+    )
+    lead = np.sign(values[:, ones] - values[:, others]).sum(axis=1)
+    best = np.abs(lead).argmax()
+    direction = np.zeros((1, len(values)), np.float32)
+    direction[0, best] = np.copysign(1.0, lead[best])
+    return Projections(direction[0, best] * values[[best]], direction, np.zeros(1, np.float32))
 
 
 def learn(

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ..worker import check_stop
 from .density import DEEP
-from .directions import fisher
+from .directions import fisher, parting_column
 from .gates import Cut, Group
-from .node import gather
+from .node import Node, Projections, gather
 from .valley import dip_rejects, shallowest, valleys
 from .workspace import Workspace
 
@@ -82,9 +82,24 @@ def _pair_cut(
     for columns, least, shoulders in trials:
         node = gather(space.sample, both.rows, columns)
         projection = node.smeared(fisher(node.values, first))
-        ordered = np.sort(projection.scores)
-        for _, valley in valleys(ordered, min_size, least, shoulders=shoulders):
-            if dip_rejects(ordered[0], valley, _LEVEL * space.settings.alpha):
-                sure = dip_rejects(ordered[0], valley, _FIRST_LEVEL * space.settings.alpha)
-                return space.cut(node, projection, 0, valley), sure
+        if found := _test(space, node, projection, min_size, least, shoulders):
+            return found
+    # A few wild rows can turn the Fisher direction, but they hide no gap in a single column.
+    projection = node.smeared(parting_column(node.values, first))
+    return _test(space, node, projection, min_size, DEEP, False)
+
+
+def _test(
+    space: Workspace,
+    node: Node,
+    projection: Projections,
+    min_size: int,
+    least: float,
+    shoulders: bool,
+) -> tuple[Cut, bool] | None:
+    ordered = np.sort(projection.scores)
+    for _, valley in valleys(ordered, min_size, least, shoulders=shoulders):
+        if dip_rejects(ordered[0], valley, _LEVEL * space.settings.alpha):
+            sure = dip_rejects(ordered[0], valley, _FIRST_LEVEL * space.settings.alpha)
+            return space.cut(node, projection, 0, valley), sure
     return None

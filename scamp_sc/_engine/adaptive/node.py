@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit import kernel
-from .columns import Rows
-from .vectors import add_multiple, dot
+from .columns import SCALE_RATIO, Rows
+from .vectors import add_multiple, dot, middle_value
 
 _ROWS_AT_ONCE = 32  # their values stay in the fastest cache while each column takes its own
-_LEAST_UNIT = 1e-30
+_LEAST_UNIT = 1e-30  # a column that varies less is constant
 
 
 class Projections(NamedTuple):
@@ -26,15 +26,16 @@ class Projections(NamedTuple):
 class Node(NamedTuple):
     """Columns × rows of `(working value - origin) / unit`.
 
-    The origin lies among the rows and the unit is their size, so single precision is ample however
-    tight or far out the group is.
+    The origin lies among the rows and the units follow their spread. So single precision is ample
+    however tight or far out the group is, and a column in which other groups vary widely still
+    counts in this one.
     """
 
     values: NDArray[np.float32]
     smear: NDArray[np.float32]  # empty if there is no pile
     columns: NDArray[np.bool_]  # which of the sample's columns these are
     origin: NDArray[np.float64]  # in all of the sample's columns
-    unit: float
+    unit: NDArray[np.float64]  # likewise
 
     def axes(self) -> Projections:
         """The columns as projections, each with its smear."""
@@ -59,7 +60,7 @@ def _gather(
     all_smear: NDArray[np.float32],
     rows: NDArray[np.int64],
     columns: NDArray[np.int64],
-) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float64], float]:
+) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float64], NDArray[np.float64]]:
     n, p = len(rows), len(columns)
     origin = np.empty(all_values.shape[1])
     for j in range(len(origin)):  # a median of three, which one stray row does not move
@@ -76,16 +77,19 @@ def _gather(
         for j in range(len(smear)):
             for i in range(len(some)):
                 smear[j, start + i] = all_smear[some[i], columns[j]]
-    size = _LEAST_UNIT
-    for table in (values, smear):
-        for j in range(len(table)):
-            size = max(size, _mean_size(table[j]))
-    factor = np.float32(1.0 / size)
-    for table in (values, smear):
-        for j in range(len(table)):
-            for i in range(n):
-                table[j, i] *= factor
-    return values, smear, origin, 1.0 / float(factor)
+    sizes = np.empty(p)
+    for j in range(p):
+        sizes[j] = _mean_size(values[j]) + (_mean_size(smear[j]) if len(smear) else 0.0)
+    typical, units = middle_value(sizes), np.ones(len(origin))
+    for j in range(p):
+        unit = min(max(typical, sizes[j] / SCALE_RATIO), sizes[j] * SCALE_RATIO)
+        factor = np.float32(1.0 / unit if unit > _LEAST_UNIT else 1.0)
+        units[columns[j]] = 1.0 / factor
+        for i in range(n):
+            values[j, i] *= factor
+        for i in range(n if len(smear) else 0):
+            smear[j, i] *= factor
+    return values, smear, origin, units
 
 
 @kernel(allocates=False, reorders=True)

@@ -93,8 +93,9 @@ def _best_cut(
 
     # A large group whose sample shows no deep valley is searched in full.
     promising = valleys(ordered, min_size, -np.inf, shoulders=not deep_only)[:_N_RETRIED]
-    retried = learned.directions[[index for index, _ in promising]]
+    retried = learned.directions[[index for index, _ in promising]] / node.unit[columns]
     node = gather(space.sample, rows, columns)
+    retried = (retried * node.unit[columns]).astype(np.float32)
     rare = toward_outliers(node.values, settings.min_size, rng)
     projections = node.smeared(project(node.values, np.concatenate([retried, rare])))
     return _deepest(
@@ -142,9 +143,10 @@ def _axis_cut(space: Workspace, node: Node, share: float, deep_only: bool) -> Cu
         if not deep_only:
             break
         column = node.columns.nonzero()[0].item(index)
-        origin, smaller = node.origin.item(column), min(valley.below, n - valley.below)
+        origin, unit = node.origin.item(column), node.unit.item(column)
+        smaller = min(valley.below, n - valley.below)
         places = valley.middle, valley.left_peak, valley.right_peak
-        place, left, right = (origin + node.unit * x for x in places)
+        place, left, right = (origin + unit * x for x in places)
         weight = valley.depth * smaller / share / len(space.sample.values)
         space.sightings.append(Sighting(column, place, left, right, valley.depth, weight))
     return cut

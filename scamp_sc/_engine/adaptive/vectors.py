@@ -46,3 +46,16 @@ def squared_lengths(columns: NDArray[np.float32]) -> NDArray[np.float32]:
         for i in range(len(lengths)):
             lengths[i] += columns[j, i] * columns[j, i]
     return lengths
+
+
+@kernel(allocates=False)
+def middle_value(x: NDArray[np.float64]) -> float:
+    """The upper median of a few values that are not negative."""
+    result = 0.0
+    for value in x:
+        smaller = 0
+        for other in x:
+            smaller += other < value
+        if smaller <= len(x) // 2:
+            result = max(result, value)
+    return result

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit import kernel
-from .vectors import add_multiple, squared_lengths, total
+from .vectors import add_multiple, middle_value, squared_lengths, total
 
 MOST_LEARNING_ROWS = 4000
 """Covariances and directions are learned on this many rows at most."""
@@ -89,13 +89,10 @@ def _inverse_root(scatter: NDArray[np.float32], rank: int, shrinkage: float) -> 
         least = max(least, _ROUNDING * scatter[i, i])
     factor = np.empty((p, p))
     _cholesky(scatter, least, factor)
-    median = 0.0
+    pivots = np.empty(rank)
     for i in range(rank):
-        smaller = 0
-        for j in range(rank):
-            smaller += factor[j, j] < factor[i, i]
-        if smaller <= rank // 2:
-            median = max(median, factor[i, i])
+        pivots[i] = factor[i, i]
+    median = middle_value(pivots)
     _cholesky(scatter, least + shrinkage * median * median, factor)
     inverse = np.zeros((p, p), np.float32)
     for i in range(p):

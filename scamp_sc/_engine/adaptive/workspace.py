@@ -47,8 +47,8 @@ class Workspace:
         place = valley.middle + noise * (valley.end - valley.start)
         direction = np.zeros(len(node.columns))
         direction[node.columns] = projections.directions[index]
-        threshold = (place - float(projections.offsets[index])) * node.unit
-        threshold += float((direction * node.origin).sum())
+        direction /= node.unit
+        threshold = place - projections.offsets.item(index) + float(direction @ node.origin)
         return Cut(projections.scores[index] > place, direction, threshold, valley.depth)
 
     def background(self) -> NDArray[np.float64]:

@@ -71,6 +71,18 @@ def test_rows_outside_an_iterations_sample_follow_its_cuts(monkeypatch):
     assert adjusted_rand_score(truth, fit(X.clip(-1), n_iter=3).cluster) > 0.999
 
 
+@both_methods
+def test_tight_clusters_stay_apart_beside_a_wild_one_and_noise(method):
+    rng = np.random.default_rng(0)
+    X, truth = blobs(rng.choice([0, 6], (6, 12)), 400)
+    X[truth >= 4] = np.exp(1.5 * X[truth >= 4])
+    X = np.c_[X, rng.standard_t(5, (len(X), 14))]
+    found = fit(X, method).cluster
+    counts = [np.bincount(found[truth == tight]) for tight in range(4)]
+    assert len({count.argmax() for count in counts}) == 4
+    assert min(count.max() for count in counts) > 360
+
+
 def test_a_marker_that_splits_only_one_parent_reaches_the_label():
     X, _ = blobs([[0, 0], [12, -4], [12, 4]], [4000, 300, 200])
     X[:4000, 1] *= 4

@@ -105,8 +105,8 @@ def test_a_node_keeps_the_detail_of_a_tight_far_group(seed, n, spread):
     smear, columns = (spread * rng.random(X.shape)).astype(np.float32), np.arange(4) != 1
     node = gather(Rows(X, smear), rows, columns)
     expected = (X - node.origin)[rows][:, columns]
-    np.testing.assert_allclose(node.values.T * np.float64(node.unit), expected, rtol=1e-6)
-    np.testing.assert_allclose(node.smear.T * np.float64(node.unit), smear[rows][:, columns], 1e-6)
+    np.testing.assert_allclose(node.values.T * node.unit[columns], expected, rtol=1e-6)
+    np.testing.assert_allclose(node.smear.T * node.unit[columns], smear[rows][:, columns], 1e-6)
 
 
 @given(seeds, st.integers(1, 30))
