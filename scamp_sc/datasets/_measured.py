@@ -12,17 +12,13 @@ from ._assemble import assemble, named
 
 
 def iris() -> AnnData:
-    """Anderson's irises, as published by Fisher (1936) and shipped with scikit-learn.
+    """Anderson's irises, as published by Fisher (1936).
 
     Returns
     -------
     150 flowers × 4 lengths in centimetres, with the species in `obs["truth"]`.
     """
-    from sklearn.datasets import load_iris
-
-    flowers = load_iris()
-    features = (name.removesuffix(" (cm)") for name in flowers.feature_names)
-    return assemble(flowers.data, features, truth=named(flowers.target, flowers.target_names))
+    return _read("iris.csv", truth="species")
 
 
 def olive_oil() -> AnnData:
@@ -33,8 +29,12 @@ def olive_oil() -> AnnData:
     572 oils × 8 fatty acids in percent, with the nine collection areas in `obs["truth"]` and the
     three regions in `obs["region"]`.
     """
-    with (files(__package__) / "olive_oil.csv").open(encoding="utf-8") as file:
-        oils = pd.read_csv(file)
-    area, region = (named(*pd.factorize(oils.pop(column))) for column in ("area", "region"))
-    values = np.array(oils, dtype=np.float64, order="C")
-    return assemble(values, oils.columns, truth=area, region=region)
+    return _read("olive_oil.csv", truth="area", region="region")
+
+
+def _read(name: str, **obs: str) -> AnnData:
+    """A table of this folder. `obs` maps names in `obs` to its columns of text."""
+    with (files(__package__) / name).open(encoding="utf-8") as file:
+        table = pd.read_csv(file)
+    groups = {key: named(*pd.factorize(table.pop(column))) for key, column in obs.items()}
+    return assemble(np.array(table, dtype=np.float64, order="C"), table.columns, **groups)

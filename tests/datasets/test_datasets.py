@@ -4,6 +4,7 @@ import anndata
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.datasets import load_iris
 
 from scamp_sc import datasets
 
@@ -20,7 +21,9 @@ def groups(adata):
 
 
 def test_iris_is_the_papers():
-    adata = datasets.iris()
+    adata, flowers = datasets.iris(), load_iris()
+    assert np.array_equal(adata.X, flowers.data)
+    assert adata.obs["truth"].tolist() == flowers.target_names[flowers.target].tolist()
     assert list(adata.var_names) == ["sepal length", "sepal width", "petal length", "petal width"]
     assert adata.obs["truth"].value_counts().to_dict() == dict.fromkeys(
         ["setosa", "versicolor", "virginica"], 50
