@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import itertools
 import sys
+import warnings
 from pathlib import Path
 
 import anndata as ad
@@ -110,6 +111,7 @@ def main() -> None:
     parser.add_argument("--rivals", nargs="*", choices=RIVALS, default=RIVALS)
     parser.add_argument("--populations", type=Path, help="a CSV file for each population's F1")
     args = parser.parse_args()
+    warnings.filterwarnings("ignore", "The vote left")  # single cells do no harm here
     paths, seeds = sorted(args.panel.glob("*.h5ad")), range(args.seeds)
     if not paths:
         parser.error(f"{args.panel} holds no h5ad file")

@@ -71,12 +71,9 @@ def _gather(
     for start in range(0, n, _ROWS_AT_ONCE):
         some = rows[start : start + _ROWS_AT_ONCE]
         for j in range(p):
-            source, target = all_values[:, columns[j]], values[j, start:]
-            for i in range(len(some)):
-                target[i] = source[np.uint64(some[i])] - origin[columns[j]]
+            _take(all_values[:, columns[j]], some, origin[columns[j]], values[j, start:])
         for j in range(len(smear)):
-            for i in range(len(some)):
-                smear[j, start + i] = all_smear[some[i], columns[j]]
+            _take(all_smear[:, columns[j]], some, 0.0, smear[j, start:])
     sizes = np.empty(p)
     for j in range(p):
         sizes[j] = _mean_size(values[j]) + (_mean_size(smear[j]) if len(smear) else 0.0)
@@ -90,6 +87,14 @@ def _gather(
         for i in range(n if len(smear) else 0):
             smear[j, i] *= factor
     return values, smear, origin, units
+
+
+@kernel(allocates=False, inline=True)
+def _take(
+    column: NDArray[np.floating], rows: NDArray[np.int64], origin: float, out: NDArray[np.float32]
+) -> None:
+    for i in range(len(rows)):
+        out[i] = column[np.uint64(rows[i])] - origin
 
 
 @kernel(allocates=False, reorders=True)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._jit import kernel
 from .density import DEEP
 from .valley import valleys
 
@@ -58,11 +59,23 @@ def piled_rows(x: NDArray[np.float64], column: Column) -> list[tuple[Pile, NDArr
 def break_ties(x: NDArray[np.float64], column: Column, rng: np.random.Generator) -> None:
     """Triangular noise joins the counts by straight lines. Uniform noise would leave steps."""
     if len(column.tied):
-        nearest = column.tied[:-1].searchsorted(x)
+        nearest = _search(column.tied, np.ascontiguousarray(x))
         rows = np.flatnonzero(column.tied[nearest] == x)
         below, above = column.below[nearest[rows]], column.above[nearest[rows]]
         side = np.where(rng.random(len(rows)) * (below + above) < below, -below, above)
         x[rows] += side * (1.0 - np.sqrt(rng.random(len(rows))))
+
+
+@kernel
+def _search(tied: NDArray[np.float64], x: NDArray[np.float64]) -> NDArray[np.int64]:
+    """`tied[:-1].searchsorted(x)`, with all values bisected in step, which needs no branch."""
+    places, length = np.zeros(len(x), np.int64), len(tied)
+    while length > 1:
+        half = length // 2
+        for i in range(len(x)):
+            places[i] += half * (tied[np.uint64(places[i] + half - 1)] < x[i])
+        length -= half
+    return places
 
 
 def _detect_limits(ordered: NDArray[np.float64]) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from sklearn.linear_model import Ridge
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from scamp_sc._engine.adaptive import directions, starts
+from scamp_sc._engine.adaptive import directions, starts, ties
 from scamp_sc._engine.adaptive.blas import one_blas_thread
 from scamp_sc._engine.adaptive.columns import Rows, describe_columns
 from scamp_sc._engine.adaptive.consensus import Atoms, Consensus, moved_share
@@ -176,6 +176,12 @@ def test_noise_removes_the_modes_that_ties_make(transform):
     rows = describe_columns(X, {}, rng).noisy(X, rng)
     assert diptest.diptest(X[:, 0])[1] < 0.001
     assert diptest.diptest(node_of(rows).axes().scores[0])[1] > 0.5
+
+
+@given(st.sets(st.integers(0, 40), min_size=1))
+def test_ties_are_found_where_numpy_finds_them(values):
+    tied, x = np.array(sorted(values), float), np.arange(-1, 42, 0.5)
+    assert np.array_equal(ties._search(tied, x), tied[:-1].searchsorted(x))
 
 
 def test_working_units_lead_back_to_the_inputs():
