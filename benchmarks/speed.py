@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 import ctypes
 import json
+import multiprocessing
 import os
 import statistics
 import subprocess
@@ -213,16 +214,27 @@ def run_memory(args: argparse.Namespace) -> None:
     print_table([row])
 
 
+def in_processes(call: Callable[[], object], count: int) -> None:
+    processes = [multiprocessing.get_context("fork").Process(target=call) for _ in range(count)]
+    for process in processes:
+        process.start()
+    for process in processes:
+        process.join()
+
+
 def run_threads(args: argparse.Namespace) -> None:
-    """Several threads against one, each the best of a few runs."""
+    """Several threads against one, each the best of a few runs.
+
+    As many separate processes, each making the whole call, show what the cores allow.
+    """
     rows, adata = [], mixture(args.scale)
     for method in args.methods:
         warm_up(method=method)
         call = partial(scamp, adata, method=method)
-        one, many = (
-            min(timed(partial(call, n_jobs=n_jobs))[0] for _ in range(args.repeats))
-            for n_jobs in (1, args.jobs)
-        )
+        alone = partial(call, n_jobs=1)
+        calls = alone, partial(call, n_jobs=args.jobs), partial(in_processes, alone, args.jobs)
+        times = [[timed(each)[0] for each in calls] for _ in range(args.repeats)]
+        one, many, apart = np.min(times, axis=0)
         rows.append(
             {
                 "method": method,
@@ -230,6 +242,7 @@ def run_threads(args: argparse.Namespace) -> None:
                 "1 thread s": f"{one:.2f}",
                 f"{args.jobs} threads s": f"{many:.2f}",
                 "times faster": f"{one / many:.2f}",
+                "the cores allow": f"{args.jobs * one / apart:.2f}",
             }
         )
     print_table(rows)
