@@ -84,12 +84,14 @@ def _best_cut(
         if deep_only:  # what this pass misses, the next one finds
             n_starts //= 3
         learned = node.smeared(learn(node.values, n_starts, min_size, rng))
-        if not is_large:
-            return _deepest(cut, _learned_cut(space, node, learned, min_size, least, deep_only))
-        ordered, sizeable = np.sort(learned.scores), max(min_size, MOST_LEARNING_ROWS // 100)
-        cut = _deepest(cut, _learned_cut(space, node, learned, sizeable, DEEP, deep_only, ordered))
+        ordered = np.sort(learned.scores)
+        sizeable = max(min_size, MOST_LEARNING_ROWS // 100)
+        size, depth = (sizeable, DEEP) if is_large else (min_size, least)
+        cut = _deepest(cut, _learned_cut(space, node, learned, ordered, size, depth, deep_only))
+    if not is_large:
+        return cut
     if cut is not None:
-        return cut.through(space.sample.values, rows) if is_large else cut
+        return cut.through(space.sample.values, rows)
 
     # A large group whose sample shows no deep valley is searched in full.
     promising = valleys(ordered, min_size, -np.inf, shoulders=not deep_only)[:_N_RETRIED]
@@ -98,9 +100,10 @@ def _best_cut(
     retried = (retried * node.unit[columns]).astype(np.float32)
     rare = toward_outliers(node.values, settings.min_size, rng)
     projections = node.smeared(project(node.values, np.concatenate([retried, rare])))
+    ordered = np.sort(projections.scores)
     return _deepest(
         _axis_cut(space, node, 1.0, deep_only),
-        _learned_cut(space, node, projections, settings.min_size, least, deep_only),
+        _learned_cut(space, node, projections, ordered, settings.min_size, least, deep_only),
     )
 
 
@@ -112,13 +115,11 @@ def _learned_cut(
     space: Workspace,
     node: Node,
     projections: Projections,
+    ordered: NDArray[np.float32],
     min_size: int,
     least: float,
     deep_only: bool,
-    ordered: NDArray[np.float32] | None = None,
 ) -> Cut | None:
-    if ordered is None:
-        ordered = np.sort(projections.scores)
     for index, valley in valleys(ordered, min_size, least, shoulders=not deep_only)[:_N_TESTED]:
         if dip_rejects(ordered[index], valley, _LEVEL * space.settings.alpha):
             return space.cut(node, projections, index, valley)
