@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._messages import warn
 from .._names import listed
+from .counts import are_counts
 
 _MOST_ROWS = 20_000
 _TIME = re.compile(r"(?<![a-z])time(stamp)?(?![a-z])", re.IGNORECASE)
@@ -47,8 +48,7 @@ def _is_time(name: str, column: NDArray[np.float64]) -> bool:
 
 def _looks_untransformed(column: NDArray[np.float64]) -> bool:
     top = column.max(initial=0)
-    are_counts = top > 1 and np.array_equal(column, np.abs(np.round(column)))
-    if not are_counts and top <= _LARGEST_TRANSFORMED:
+    if not (top > 1 and are_counts(column)) and top <= _LARGEST_TRANSFORMED:
         return False
     centred = column / np.abs(column).max()  # keeps the cubes finite
     centred -= centred.mean()

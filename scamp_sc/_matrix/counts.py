@@ -9,9 +9,9 @@ from scipy.sparse import csr_matrix
 from .storage import Matrix, row_blocks
 
 
-def are_counts(block: csr_matrix) -> bool:
+def are_counts(values: NDArray[np.floating]) -> bool:
     """Whether every value that is not missing is a whole number from 0 up."""
-    return bool(np.array_equal(block.data, np.abs(np.round(block.data)), equal_nan=True))
+    return bool(np.array_equal(values, np.abs(np.round(values)), equal_nan=True))
 
 
 def row_totals(block: csr_matrix) -> NDArray[np.float64]:
@@ -40,7 +40,7 @@ def find_target_sum(matrix: Matrix, rows: NDArray[np.bool_]) -> float:
     """The `target_sum` for the marked rows if they hold raw counts, else 0."""
     totals = []
     for block in row_blocks(matrix, rows):
-        if not are_counts(block):
+        if not are_counts(block.data):
             return 0.0
         totals.append(row_totals(block))
     return median_total(np.concatenate(totals))

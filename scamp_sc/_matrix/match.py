@@ -54,7 +54,7 @@ def match_projection(
         )
     matrix = source.matrix(adata)
     if projection.target_sum and not are_counts(
-        next(row_blocks(matrix, rows))[:, columns[~absent]]
+        next(row_blocks(matrix, rows))[:, columns[~absent]].data
     ):
         raise ValueError(
             f"The reference was clustered from raw counts, and {source} holds other values. "

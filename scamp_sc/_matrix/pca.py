@@ -87,7 +87,7 @@ def _survey(matrix: Matrix, choice: Choice) -> _Survey:
         missing_in_column += np.bincount(block.indices[missing], minlength=n_columns)
         missing_in_row.append(np.diff(np.searchsorted(np.flatnonzero(missing), block.indptr)))
         infinite[block.indices[np.isinf(block.data)]] = True
-        counts = counts and are_counts(block)
+        counts = counts and are_counts(block.data)
         largest = np.fmax.reduce(np.abs(block.data), initial=largest)
     refuse_infinite(compress(choice.column_names, infinite), str(choice.source))
     if largest > _LARGEST_VALUE:
