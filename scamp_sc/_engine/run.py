@@ -7,25 +7,47 @@ changed, and only its values matter, not its type.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..stats import dip_test
-from .adaptive.run import cluster_adaptively
-from .noise import add_noise
-from .paper import cluster_as_published
+from .adaptive.run import AdaptiveRun
+from .paper.noise import add_noise
+from .paper.run import PaperRun
+from .paper.standard import Standardised
+from .parallel.blas import one_blas_thread
+from .parallel.pool import Pool
+from .parallel.progress import with_progress
+from .parallel.worker import Task, new_stop_flag
 from .result import Clustering
 from .settings import Resources, Settings
-from .table import Table
-from .worker import new_stop_flag
+
+
+class Run(Protocol):
+    """A method at work on one matrix."""
+
+    payload: Any  # what every iteration reads
+    task: Task[Any]  # one iteration
+
+    def add(self, outcome: Any) -> None: ...
+    def has_settled(self) -> bool: ...
+    def finish(self, *, settled: bool) -> Clustering: ...
 
 
 def cluster(X: NDArray[np.floating[Any]], settings: Settings, resources: Resources) -> Clustering:
-    """Cluster the rows of `X`."""
-    method = cluster_as_published if settings.method == "paper" else cluster_adaptively
-    return method(X, settings, resources)
+    """Cluster the rows of `X`: iterate `n_iter` times, or until the vote has settled."""
+    settled = settings.n_iter is not None
+    with one_blas_thread():
+        run: Run = PaperRun(X, settings) if settings.method == "paper" else AdaptiveRun(X, settings)
+        with Pool(run.payload, resources) as pool:
+            outcomes = pool.map(run.task, range(settings.n_iter or settings.max_iter))
+            for outcome in with_progress(outcomes, total=settings.n_iter, show=resources.progress):
+                run.add(outcome)
+                if settings.n_iter is None and (settled := run.has_settled()):
+                    break
+        return run.finish(settled=settled)
 
 
 def dip_pvalues(
@@ -37,7 +59,7 @@ def dip_pvalues(
     seed: int,
 ) -> NDArray[np.float64]:
     """Repeats × columns: the dip p-values under the noise of the first iterations with `seed`."""
-    table, stop = Table.of(X, limits), new_stop_flag()
+    table, stop = Standardised.of(X, limits), new_stop_flag()
     pvalues = np.ones((n_repeats, X.shape[1]))
     for repeat in range(n_repeats):
         values = add_noise(table, gamma, np.random.default_rng([seed, repeat]), stop).values

@@ -6,7 +6,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._checks import text
-from .._engine.words import UNNAMED
+from .._engine.labels.words import UNNAMED
 from .._messages import warn
 from .._names import listed
 from .layout import (

@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
+from .._engine.labels.words import label_text
 from .._engine.result import UNCERTAIN, Clustering, Labels
-from .._engine.words import label_text
 from .._matrix import Projection, Source, Table
 from .._names import unique_names
 from .._transfer.examples import pick_examples

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._engine.words import UNNAMED, label_text
+from .._engine.labels.words import UNNAMED, label_text
 from .._markers import Markers
 from .._names import unique_names
 from .columns import category_colors, one_to_one

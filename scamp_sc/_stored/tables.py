@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._engine.words import level_word
+from .._engine.labels.words import level_word
 
 
 def boundaries_table(

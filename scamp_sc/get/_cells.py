@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
-from .._engine.words import level_word
+from .._engine.labels.words import level_word
 from .._matrix import aligned
 from .._names import find_features, listed, suggest
 from .._stored import StoredResult, read_result

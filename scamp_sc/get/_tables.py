@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._engine.words import UNNAMED
+from .._engine.labels.words import UNNAMED
 from .._stored import StoredResult, read_result
 from ._short_labels import shortest_labels
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..parallel.blas import one_blas_thread
+from ..parallel.worker import StopFlag, check_stop
 from ..settings import Settings
-from ..worker import StopFlag, check_stop
-from .blas import one_blas_thread
-from .columns import Columns
-from .merge import merge
-from .split import scaled_min_size, split
-from .workspace import Sighting, Workspace
+from .prepare.units import Units
+from .search.grow import scaled_min_size, split
+from .search.merge import merge
+from .search.workspace import Sighting, Workspace
 
 MOST_ROWS = 1 << 17
 """An iteration searches a fresh sample of this many rows at most. The rest follow its cuts."""
@@ -26,7 +26,7 @@ _BLOCK_VALUES = 1 << 16
 class Problem(NamedTuple):
     X: NDArray[np.floating]
     searchable: NDArray[np.int64] | None  # None: every row
-    columns: Columns
+    columns: Units
     settings: Settings
 
 
@@ -61,7 +61,7 @@ def sample_rows(
 
 
 def _plain_blocks(
-    X: NDArray[np.floating], columns: Columns, stop: StopFlag
+    X: NDArray[np.floating], columns: Units, stop: StopFlag
 ) -> Iterator[NDArray[np.float64]]:
     step = max(1, _BLOCK_VALUES // X.shape[1])
     for start in range(0, len(X), step):
@@ -69,7 +69,7 @@ def _plain_blocks(
         yield columns.plain(X[start : start + step])
 
 
-def _in_input_units(sightings: list[Sighting], columns: Columns) -> NDArray[np.float64]:
+def _in_input_units(sightings: list[Sighting], columns: Units) -> NDArray[np.float64]:
     table = np.array(sightings).reshape(-1, len(Sighting._fields))
     column, places = table[:, :1], table[:, 1:4]
     places[:] = columns.to_input_units(column.astype(np.int64), places)

@@ -2,67 +2,69 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pool import Pool
-from ..progress import with_progress
+from ..labels.naming import Boundaries, Namer, Names, pool_boundaries, summarise
+from ..labels.runoff import run_off
+from ..parallel.worker import Task
 from ..result import Clustering
-from ..runoff import run_off
-from ..settings import Resources, Settings
-from .blas import one_blas_thread
-from .columns import describe_columns
+from ..settings import Settings
 from .consensus import Atoms, Consensus, moved_share
-from .copies import originals
-from .iteration import Problem, iterate, sample_rows
-from .naming import Boundaries, Namer, Names, pool_boundaries, summarise
-from .split import starts_wanted
+from .iteration import Partition, Problem, iterate, sample_rows
+from .prepare.copies import originals
+from .prepare.units import describe_columns
+from .search.grow import starts_wanted
 
 CHECK_EVERY = 8
 SETTLED_SHARE = 0.02
 """The vote has settled once `CHECK_EVERY` more iterations move at most this share of the rows."""
 
 
-def cluster_adaptively(
-    X: NDArray[np.floating], settings: Settings, resources: Resources
-) -> Clustering:
-    rng = np.random.default_rng(settings.seed)
-    searchable = originals(X, settings.min_size)
-    columns = describe_columns(X[sample_rows(len(X), searchable, rng)], settings.limits, rng)
-    problem = Problem(X, searchable, columns, settings)
+class AdaptiveRun:
+    """Pools the iterations' partitions."""
 
-    atoms, sightings, earlier, settled = Atoms(len(X)), [], None, settings.n_iter is not None
-    most = settings.n_iter or settings.max_iter
-    with one_blas_thread(), Pool(problem, resources) as pool:
-        partitions = pool.map(iterate, range(most))
-        for partition in with_progress(partitions, total=settings.n_iter, show=resources.progress):
-            atoms.add(partition.cluster)
-            sightings.append(partition.sightings)
-            if atoms.n_iter == most or (
-                settings.n_iter is None and atoms.n_iter % CHECK_EVERY == 0
-            ):
-                consensus = Consensus(atoms, settings.min_size)
-                cluster = consensus.cluster[atoms.of_row]
-                if earlier is not None and moved_share(earlier, cluster) <= SETTLED_SHARE:
-                    settled = True
-                    break
-                earlier = cluster
+    def __init__(self, X: NDArray[np.floating], settings: Settings) -> None:
+        rng = np.random.default_rng(settings.seed)
+        searchable = originals(X, settings.min_size)
+        columns = describe_columns(X[sample_rows(len(X), searchable, rng)], settings.limits, rng)
+        self.payload = Problem(X, searchable, columns, settings)
+        self.task: Task[Any] = iterate
+        self._atoms = Atoms(len(X))
+        self._sightings: list[NDArray[np.float64]] = []
+        self._earlier: NDArray[np.int64] | None = None
 
-    labels, boundaries = _name(X, atoms, consensus, pool_boundaries(sightings), settings)
-    votes = consensus.votes()
-    runoff, runoff_labels = run_off(votes, labels)
-    return Clustering(
-        cluster=consensus.cluster.astype(np.int32)[atoms.of_row],
-        labels=labels,
-        votes=votes[atoms.of_row],
-        runoff=runoff[atoms.of_row],
-        runoff_labels=runoff_labels,
-        boundaries=boundaries,
-        limits=columns.limits,
-        n_iter=atoms.n_iter,
-        n_candidates=starts_wanted(settings),
-        settled=settled,
-    )
+    def add(self, outcome: Partition) -> None:
+        self._atoms.add(outcome.cluster)
+        self._sightings.append(outcome.sightings)
+
+    def has_settled(self) -> bool:
+        if self._atoms.n_iter % CHECK_EVERY:
+            return False
+        consensus = Consensus(self._atoms, self.payload.settings.min_size)
+        earlier, self._earlier = self._earlier, consensus.cluster[self._atoms.of_row]
+        return earlier is not None and moved_share(earlier, self._earlier) <= SETTLED_SHARE
+
+    def finish(self, *, settled: bool) -> Clustering:
+        (X, _, columns, settings), atoms = self.payload, self._atoms
+        consensus = Consensus(atoms, settings.min_size)
+        labels, boundaries = _name(X, atoms, consensus, pool_boundaries(self._sightings), settings)
+        votes = consensus.votes()
+        runoff, runoff_labels = run_off(votes, labels)
+        return Clustering(
+            cluster=consensus.cluster.astype(np.int32)[atoms.of_row],
+            labels=labels,
+            votes=votes[atoms.of_row],
+            runoff=runoff[atoms.of_row],
+            runoff_labels=runoff_labels,
+            boundaries=boundaries,
+            limits=columns.limits,
+            n_iter=atoms.n_iter,
+            n_candidates=starts_wanted(settings),
+            settled=settled,
+        )
 
 
 def _name(

@@ -10,16 +10,17 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from sklearn.linear_model import Ridge
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from scamp_sc._engine.adaptive import directions, starts, ties
-from scamp_sc._engine.adaptive.blas import one_blas_thread
-from scamp_sc._engine.adaptive.columns import Rows, describe_columns
 from scamp_sc._engine.adaptive.consensus import Atoms, Consensus, moved_share
-from scamp_sc._engine.adaptive.gates import Cut, Gates, Group
-from scamp_sc._engine.adaptive.naming import Namer, pool_boundaries, summarise
-from scamp_sc._engine.adaptive.node import gather
-from scamp_sc._engine.adaptive.valley import dip_rejects, shallowest, valleys
-from scamp_sc._engine.adaptive.whitening import whiten
-from scamp_sc._engine.adaptive.workspace import Sighting
+from scamp_sc._engine.adaptive.prepare import ties
+from scamp_sc._engine.adaptive.prepare.units import Rows, describe_columns
+from scamp_sc._engine.adaptive.search import directions, starts
+from scamp_sc._engine.adaptive.search.gates import Cut, Gates, Group
+from scamp_sc._engine.adaptive.search.node import gather
+from scamp_sc._engine.adaptive.search.valley import dip_rejects, shallowest, valleys
+from scamp_sc._engine.adaptive.search.whitening import whiten
+from scamp_sc._engine.adaptive.search.workspace import Sighting
+from scamp_sc._engine.labels.naming import Namer, pool_boundaries, summarise
+from scamp_sc._engine.parallel.blas import one_blas_thread
 
 seeds = st.integers(0, 2**32 - 1)
 

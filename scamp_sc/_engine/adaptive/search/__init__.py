@@ -1,0 +1,1 @@
+"""One iteration's search: grow a tree of cuts, then retest its leaves."""

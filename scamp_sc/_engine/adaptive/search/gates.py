@@ -1,0 +1,107 @@
+"""The cuts that an iteration made on its sample, kept so that the other rows can follow them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...._jit import kernel
+from .vectors import dot
+
+_OPEN = -1
+
+
+class Cut(NamedTuple):
+    """A hyperplane, and the rows of a group that lie above it."""
+
+    above: NDArray[np.bool_]
+    direction: NDArray[np.float64]
+    threshold: float
+    depth: float
+
+    def through(self, values: NDArray[np.float64], rows: NDArray[np.int64]) -> Cut:
+        """The same hyperplane, through other rows."""
+        above = np.empty(len(rows), bool)
+        _mark_above(values, rows, self.direction, self.threshold, above)
+        return self._replace(above=above)
+
+
+class Group(NamedTuple):
+    """Rows of the sample, and the exits of the gates through which a row comes to join them."""
+
+    rows: NDArray[np.int64]
+    exits: tuple[int, ...]
+
+    def __or__(self, other: Group) -> Group:
+        return Group(np.concatenate([self.rows, other.rows]), self.exits + other.exits)
+
+
+class Gates:
+    """Gate `g` sends a row to exit `2g + 1` or `2g + 2`. Every row starts at exit 0."""
+
+    def __init__(self) -> None:
+        self._directions: list[NDArray[np.float64]] = []
+        self._thresholds: list[float] = []
+        self._gate_after = [_OPEN]
+
+    def divide(self, group: Group, cut: Cut) -> tuple[Group, Group]:
+        """The rows below the cut, and those above it."""
+        gate = len(self._thresholds)
+        for way in group.exits:
+            self._gate_after[way] = gate
+        self._directions.append(cut.direction)
+        self._thresholds.append(cut.threshold)
+        self._gate_after += [_OPEN, _OPEN]
+        return (
+            Group(group.rows[~cut.above], (2 * gate + 1,)),
+            Group(group.rows[cut.above], (2 * gate + 2,)),
+        )
+
+    def follow(
+        self, blocks: Iterable[NDArray[np.float64]], groups: list[Group]
+    ) -> NDArray[np.unsignedinteger]:
+        """The index in `groups` at which each row of the blocks arrives."""
+        group_at = np.zeros(len(self._gate_after), np.min_scalar_type(len(groups)))
+        for index, group in enumerate(groups):
+            group_at[list(group.exits)] = index
+        directions, thresholds = np.array(self._directions, ndmin=2), np.array(self._thresholds)
+        gate_after = np.array(self._gate_after)
+        exits = (_follow(block, directions, thresholds, gate_after) for block in blocks)
+        return np.concatenate([group_at[ways] for ways in exits])
+
+
+@kernel
+def _follow(
+    values: NDArray[np.float64],
+    directions: NDArray[np.float64],
+    thresholds: NDArray[np.float64],
+    gate_after: NDArray[np.int64],
+) -> NDArray[np.int64]:
+    """The rows pass one gate at a time, in turn, so that no step waits for the one before it."""
+    exits, moving = np.zeros(len(values), np.int64), np.empty(len(values), np.int64)
+    for i in range(len(values)):
+        moving[i] = i
+    count = 0 if gate_after[0] == _OPEN else len(values)
+    while count:
+        still, count = moving[:count], 0
+        for i in still:
+            gate = gate_after[exits[i]]
+            way = 2 * gate + 1 + (dot(values[i], directions[gate]) > thresholds[gate])
+            exits[i], moving[count] = way, i
+            count += gate_after[way] != _OPEN
+    return exits
+
+
+@kernel(allocates=False)
+def _mark_above(
+    values: NDArray[np.float64],
+    rows: NDArray[np.int64],
+    direction: NDArray[np.float64],
+    threshold: float,
+    above: NDArray[np.bool_],
+) -> None:
+    for i in range(len(rows)):
+        above[i] = dot(values[rows[i]], direction) > threshold

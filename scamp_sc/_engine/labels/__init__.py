@@ -1,0 +1,1 @@
+"""From clusters to words: boundaries, levels, names and the run-off."""

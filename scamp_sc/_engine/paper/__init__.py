@@ -1,0 +1,1 @@
+"""The published algorithm, a module a phase."""

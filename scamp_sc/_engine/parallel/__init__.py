@@ -1,0 +1,1 @@
+"""Where the iterations run: threads, executors and Dask."""
