@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..labels.naming import Boundaries, Namer, Names, pool_boundaries, summarise
+from ..labels.naming import name_clusters
 from ..labels.runoff import run_off
 from ..parallel.worker import Task
 from ..result import Clustering
@@ -33,12 +33,10 @@ class AdaptiveRun:
         self.payload = Problem(X, searchable, columns, settings)
         self.task: Task[Any] = iterate
         self._atoms = Atoms(len(X))
-        self._sightings: list[NDArray[np.float64]] = []
         self._earlier: NDArray[np.int64] | None = None
 
     def add(self, outcome: Partition) -> None:
         self._atoms.add(outcome.cluster)
-        self._sightings.append(outcome.sightings)
 
     def has_settled(self) -> bool:
         if self._atoms.n_iter % CHECK_EVERY:
@@ -50,7 +48,12 @@ class AdaptiveRun:
     def finish(self, *, settled: bool) -> Clustering:
         (X, _, columns, settings), atoms = self.payload, self._atoms
         consensus = Consensus(atoms, settings.min_size)
-        labels, boundaries = _name(X, atoms, consensus, pool_boundaries(self._sightings), settings)
+        while True:
+            cluster = consensus.cluster[atoms.of_row]
+            into, (labels, boundaries) = name_clusters(X, cluster, columns.limits, settings)
+            if into.max() == len(into) - 1:
+                break
+            consensus.join(into)
         votes = consensus.votes()
         runoff, runoff_labels = run_off(votes, labels)
         return Clustering(
@@ -65,20 +68,3 @@ class AdaptiveRun:
             n_candidates=starts_wanted(settings),
             settled=settled,
         )
-
-
-def _name(
-    X: NDArray[np.floating],
-    atoms: Atoms,
-    consensus: Consensus,
-    pooled: Boundaries,
-    settings: Settings,
-) -> Names:
-    """Name the clusters, after joining those that no name could tell apart."""
-    while True:
-        summaries = summarise(X, consensus.cluster[atoms.of_row])
-        namer = Namer(summaries, consensus.sizes, pooled, settings.boundaries)
-        into = namer.part_all(clearly=settings.method == "pooled")
-        if into.max() == len(into) - 1:
-            return namer.names()
-        consensus.join(into)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..result import Labels
+from ..settings import Settings
 
 _MOST_ROWS = 2000  # of each cluster
 _N_QUANTILES = 101  # percentiles
@@ -27,31 +28,16 @@ class Names(NamedTuple):
     boundaries: dict[int, NDArray[np.float64]]
 
 
-def pool_boundaries(sightings: list[NDArray[np.float64]]) -> Boundaries:
-    """The valleys that most iterations saw, each at the weighted median of its sightings.
-
-    Each iteration gives a table with a row for each `Sighting`.
-    A column's main valley comes first. Others count only if they are nearly as weighty: one that
-    sets a little debris apart would turn every "lowest" of that column into "medium".
-    """
-    iteration = np.repeat(np.arange(len(sightings)), [len(seen) for seen in sightings])
-    column, place, left, right, _, weight = np.concatenate(sightings).T
-    boundaries: Boundaries = {}
-    unexplained = np.ones(len(place), bool)
-    while unexplained.any():
-        lead = np.where(unexplained, weight, -1.0).argmax()
-        same_column = unexplained & (column == column[lead])
-        around = same_column & (left < place[lead]) & (place[lead] < right)
-        within = same_column & (left[lead] < place) & (place < right[lead])
-        same = np.union1d(np.flatnonzero(around & within), [lead])
-        unexplained[around | within] = unexplained[lead] = False
-        is_major = weight[lead] >= _MAJOR * weight[column == column[lead]].max()
-        if is_major and 2 * len(set(iteration[same])) > len(sightings):
-            same = same[place[same].argsort(kind="stable")]
-            total = weight[same].cumsum()
-            median = place[same[total.searchsorted(total[-1] / 2)]]
-            boundaries.setdefault(int(column[lead]), []).append(float(median))
-    return boundaries
+def name_clusters(
+    X: NDArray[np.floating],
+    cluster: NDArray[np.int64],
+    limits: Mapping[int, tuple[float, float]],
+    settings: Settings,
+) -> tuple[NDArray[np.int64], Names]:
+    """For each cluster the one that it must join, and the names, which hold if none must."""
+    sizes = np.bincount(cluster).astype(np.float64)
+    namer = Namer(summarise(X, cluster), sizes, {}, settings.boundaries)
+    return namer.part_all(clearly=settings.method == "pooled"), namer.names()
 
 
 def summarise(X: NDArray[np.floating], cluster: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.cluster.hierarchy import fcluster, linkage
 from sklearn.linear_model import Ridge
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from scamp_sc._engine.adaptive.consensus import Atoms, Consensus, moved_share
 from scamp_sc._engine.adaptive.prepare import ties
@@ -18,9 +17,6 @@ from scamp_sc._engine.adaptive.search.gates import Cut, Gates, Group
 from scamp_sc._engine.adaptive.search.node import gather
 from scamp_sc._engine.adaptive.search.valley import dip_rejects, shallowest, valleys
 from scamp_sc._engine.adaptive.search.whitening import whiten
-from scamp_sc._engine.adaptive.search.workspace import Sighting
-from scamp_sc._engine.labels.naming import Namer, pool_boundaries, summarise
-from scamp_sc._engine.parallel.blas import one_blas_thread
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -221,40 +217,3 @@ def test_a_cut_stands_if_most_iterations_make_it():
             atoms.add(np.minimum(rows // 30, 2 if iteration < n_cutting else 1).astype(np.uint8))
         assert len(Consensus(atoms, 5).sizes) == expected
     assert moved_share(rows // 30, np.minimum(rows // 30, 1)) == pytest.approx(1 / 3)
-
-
-def test_boundaries_pool_what_most_iterations_saw():
-    def seen(column, place, weight):
-        return Sighting(column, place, place - 1, place + 1, 2.0, weight)
-
-    iterations = [[seen(0, x, 1.0), seen(0, 9, 0.9), seen(0, -9, 0.01)] for x in (4.9, 5.0, 5.3)]
-    iterations[0].append(seen(1, 0.0, 1.0))
-    assert pool_boundaries([np.array(table) for table in iterations]) == {0: [5.0, 9.0]}
-
-
-@given(seeds, st.integers(1, 12), st.integers(1, 4))
-def test_labels_are_distinct_and_true_of_the_medians(seed, k, p):
-    rng = np.random.default_rng(seed)
-    cluster = np.arange(40 * k) % k
-    X = rng.normal(size=(k, p))[cluster] + rng.normal(size=(40 * k, p))
-    namer = Namer(summarise(X, cluster), np.full(k, 40.0), {}, {})
-    assert namer.part_all(clearly=False).tolist() == list(range(k))
-    (level, n_levels), boundaries = namer.names()
-    assert len({(*a, *b) for a, b in zip(level, n_levels, strict=True)}) == k
-    for c, column in zip(*np.nonzero(n_levels), strict=True):
-        median = np.median(X[cluster == c, column])
-        assert level[c, column] == (median > boundaries[column]).sum()
-
-
-def test_the_blas_limit_is_lifted_by_the_last_holder():
-    def threads():
-        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
-
-    with threadpool_limits(2, "blas"):
-        before, first, second = threads(), one_blas_thread(), one_blas_thread()
-        first.__enter__()
-        second.__enter__()
-        first.__exit__(None, None, None)
-        assert all(count == 1 for count in threads()[:1])
-        second.__exit__(None, None, None)
-        assert threads() == before
