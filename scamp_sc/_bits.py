@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
+import numba
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
@@ -31,11 +34,16 @@ def _low_mask(typing_context: Any, value: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-popcount: Any = intrinsic(_popcount)
+def _instruction(compiled: Callable[..., Any], interpreted: Callable[[Any], Any]) -> Any:
+    disabled = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+    return interpreted if disabled else intrinsic(compiled)
+
+
+popcount = _instruction(_popcount, lambda word: np.uint64(int(word).bit_count()))
 """The number of set bits in a uint64."""
 
-float_bits: Any = intrinsic(_float_bits)
+float_bits = _instruction(_float_bits, lambda value: np.float64(value).view(np.int64))
 """A float64's bits as an int64. Positive floats and their bits sort alike."""
 
-low_mask: Any = intrinsic(_low_mask)
+low_mask = _instruction(_low_mask, lambda value: (1 << (int(value) | 1).bit_length()) - 1)
 """The smallest of 1, 3, 7, 15, ... that is at least the given int64."""

@@ -5,7 +5,9 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import pickle
 import sys
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
@@ -13,10 +15,11 @@ from typing import Any, TypeVar, overload
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
-from numba.core.types import unliteral
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# What numba does not promise to keep. Each use of it can fail, and then costs only time.
+_CHANGED_IN_NUMBA = (ImportError, AttributeError, TypeError)
 
 
 @overload
@@ -38,69 +41,141 @@ def kernel(
     if function is None:
         return functools.partial(kernel, allocates=allocates, inline=inline, reorders=reorders)
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
+        return _interpreted(function)
     _source_digest(function.__module__)  # now, in case the file is edited before the first call
-    options: dict[str, Any] = {"_nrt": allocates, "forceinline": inline, "no_cfunc_wrapper": True}
-    options["fastmath"] = {"reassoc", "contract", "nsz"} if reorders else False
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    # numba would compile a kernel again for each constant that another kernel passes to it.
-    compile_for = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: compile_for(tuple(map(unliteral, args)), kws)
-    dispatcher._cache = _KernelCache(function)
+    dispatcher = numba.njit(
+        nogil=True,
+        error_model="numpy",
+        fastmath={"reassoc", "contract", "nsz"} if reorders else False,
+        **_known_options(_nrt=allocates, forceinline=inline, no_cfunc_wrapper=True),
+    )(function)
+    with contextlib.suppress(*_CHANGED_IN_NUMBA):
+        _compile_once_for_all_constants(dispatcher)
+    with contextlib.suppress(*_CHANGED_IN_NUMBA):
+        dispatcher._cache = _KernelCache(function, dispatcher._cache)
     return dispatcher
 
 
-class _KernelCache(NullCache):
+def record(fields: list[tuple[str, type]]) -> np.dtype[Any]:
+    """The type of a table's rows, whose fields are attributes with or without compiling."""
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For `NUMBA_DISABLE_JIT=1`. Compiled code overflows and divides by zero in silence too."""
+
+    @functools.wraps(function)
+    def quiet(*args: Any, **kwargs: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return quiet
+
+
+def _known_options(**options: bool) -> dict[str, Any]:
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+def _compile_once_for_all_constants(dispatcher: Any) -> None:
+    """numba would compile a kernel again for each constant that another kernel passes to it."""
+    from numba.core.types import unliteral
+
+    compile_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, *rest: compile_for(
+        tuple(map(unliteral, args)), *rest
+    )
+
+
+class _KernelCache:
     """numba's cache, opened on first use and named after all the sources behind the kernel.
 
     numba's own key is the kernel's file alone, so it keeps stale code when a callee changes.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], no_cache: Any) -> None:
         self._function = function
+        self._no_cache = no_cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._no_cache, name)
+
+    @functools.cached_property
+    def _disk(self) -> Any:
         build = "checked" if numba.config.BOUNDSCHECK else "plain"  # type: ignore[attr-defined]
-        module = function.__module__.rpartition(".")[2]
-        self._stem = f"{module}.{function.__name__}.{sys.implementation.cache_tag}.{build}"
-
-    @functools.cached_property
-    def _name(self) -> str:
-        return f"{self._stem}.{_fingerprint(self._function.__module__)}"
-
-    @functools.cached_property
-    def _disk(self) -> FunctionCache | None:
+        module, name = self._function.__module__, self._function.__name__
+        stem = f"{module.rpartition('.')[2]}.{name}.{sys.implementation.cache_tag}.{build}"
         try:
+            from numba.core.caching import FunctionCache
+
             disk = FunctionCache(self._function)
-        except RuntimeError:  # no folder is writable
-            return None
-        disk._cache_file = IndexDataCacheFile(disk.cache_path, self._name, self._name)
-        return disk
+            del disk._cache_file  # raises if numba now keeps its files some other way
+            disk._cache_file = _Files(Path(disk.cache_path), stem, _fingerprint(module))  # type: ignore[assignment]
+        except RuntimeError:
+            _announce_compilation("No cache folder is writable: set NUMBA_CACHE_DIR to keep them.")
+        except _CHANGED_IN_NUMBA:
+            _announce_compilation("With this version of numba, they cannot be kept for later runs.")
+        else:
+            return disk
+        return None
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        compiled = None
-        if self._disk is not None:
-            with contextlib.suppress(OSError):
-                compiled = self._disk.load_overload(sig, target_context)
-        if compiled is None:
-            _announce_compilation(self._disk is not None)
-        return compiled
-
-    def save_overload(self, sig: Any, cres: Any) -> None:
+    def load_overload(self, *signature: Any) -> Any:
         if self._disk is None:
-            return
-        with contextlib.suppress(OSError):  # a full disk should cost time, not the result
-            self._disk.save_overload(sig, cres)
-            for path in Path(self._disk.cache_path).glob(f"{self._stem}.*.nb[ic]"):
-                if not path.name.startswith(self._name):
-                    path.unlink()
+            return None
+        with contextlib.suppress(Exception):  # whatever is wrong with a file, compiling mends it
+            if (compiled := self._disk.load_overload(*signature)) is not None:
+                return compiled
+        _announce_compilation("Later runs load them from disk.")
+        return None
+
+    def save_overload(self, *compiled: Any) -> None:
+        if self._disk is not None:
+            # A full disk should cost time, not the result.
+            with contextlib.suppress(OSError, *_CHANGED_IN_NUMBA):
+                self._disk.save_overload(*compiled)
+
+
+class _Files:
+    """A file for each signature, led by a checksum: damaged machine code would crash Python."""
+
+    def __init__(self, folder: Path, stem: str, fingerprint: str) -> None:
+        self._folder, self._stem, self._name = folder, stem, f"{stem}.{fingerprint}"
+
+    def _path(self, key: object) -> Path:
+        signature = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+        return self._folder / f"{self._name}.{signature}.nbc"
+
+    def load(self, key: object) -> Any:
+        checksum, _, content = self._path(key).read_bytes().partition(b"\n")
+        if checksum != _checksum(content):
+            return None
+        saved_key, code = pickle.loads(content)
+        return code if saved_key == key else None
+
+    def save(self, key: object, code: object) -> None:
+        from numba.core.serialize import dumps
+
+        content = dumps((key, code))
+        draft = self._folder / f"{uuid.uuid4().hex}.tmp"  # another process may be reading
+        try:
+            draft.write_bytes(_checksum(content) + b"\n" + content)
+            draft.replace(self._path(key))
+        finally:
+            draft.unlink(missing_ok=True)
+        for path in self._folder.glob(f"{self._stem}.*.nb[ic]"):
+            if not path.name.startswith(self._name):
+                path.unlink(missing_ok=True)
+
+
+def _checksum(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
 
 
 @functools.cache
-def _announce_compilation(kept: bool) -> None:
-    outlook = (
-        "Later runs load them from disk."
-        if kept
-        else "No cache folder is writable: set NUMBA_CACHE_DIR to keep them for later runs."
-    )
+def _announce_compilation(outlook: str) -> None:
     print(f"scamp_sc: compiling kernels, which can take half a minute. {outlook}", file=sys.stderr)
 
 

@@ -54,6 +54,43 @@ def test_recompiles_only_when_a_source_behind_the_kernel_changes(toy):
     assert len(list(toy.glob("__pycache__/*"))) == n_files
 
 
+def test_damaged_files_are_compiled_again_and_mended(toy):
+    python(toy)
+    callee, caller = sorted(toy.glob("__pycache__/*.nbc"))
+    callee.write_bytes(b"")
+    code = caller.read_bytes()
+    start = max(code.find(b"\x7fELF"), 100) + 8  # still a valid pickle
+    caller.write_bytes(code[:start] + bytes(200) + code[start + 200 :])
+    assert python(toy)[:2] == ("2", 1)
+    assert python(toy) == ("2", 0, "")
+    assert callee.stat().st_size > 0
+
+
+def test_compiles_plainly_where_numba_has_dropped_its_private_names(toy):
+    drop = (
+        "import numba, numba.core.caching as caching, numba.core.cpu as cpu\n"
+        "numba.njit(lambda: 0)()\n"  # numba's own modules import the names now
+        "del caching.FunctionCache, caching.IndexDataCacheFile, caching.NullCache\n"
+        "del cpu.CPUTargetOptions\n"
+    )
+    printed, compiled, errors = python(toy, drop + CALL)
+    assert (printed, compiled) == ("2", 1)
+    assert "cannot be kept" in errors
+
+
+def test_uncompiled_kernels_give_the_same_clusters(toy):
+    code = """
+import numpy as np, anndata, scamp_sc as ss
+from scipy.special import ndtri
+X = (np.tile(ndtri(np.arange(0.5, 30) / 30), 2) + np.repeat([0, 20], 30))[:, None]
+for options in ({},):
+    found = ss.tl.scamp(anndata.AnnData(X), n_iter=1, copy=True, progress=False, **options)
+    print(sorted(found.obs["scamp"].to_numpy()[[0, 29, 30, 59]]), len(ss.get.clusters(found)))
+"""
+    expected = "\n".join(["['0', '0', '1', '1'] 2"] * 1)
+    assert python(toy, code, NUMBA_DISABLE_JIT="1") == (expected, 0, "")
+
+
 def test_bounds_checks_have_a_cache_of_their_own(toy):
     (toy / "callee.py").write_text(CALLEE.format(index=5))
     assert python(toy)[:2] == ("10", 1)
