@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import kernel
+from ..._jit import kernel, record
 from ...stats._dip import HULL_ROWS
 from ...stats._dip_width import dip_width
 from ...stats._kuiper import KAPPA
@@ -23,7 +23,7 @@ TRIM = 2
 DECIDE, MEASURE_IF_UNIMODAL, MEASURE = 0, 1, 2
 """How far `assess_loaded` goes. Only a leaf needs measuring, but that is cheapest while loaded."""
 
-_LOADED = np.dtype(
+_LOADED = record(
     [
         ("node", np.int64),
         ("column", np.int64),
@@ -106,7 +106,7 @@ def assess_loaded(forest: Forest, bench: Bench, rules: Rules, effort: int) -> No
     critical = loaded.critical_width if n_free >= rules.min_size else np.inf
 
     # The score needs only the node's widest dip, so a narrower one need not be exact.
-    floor = min(node.widest_dip, critical) if n_free == node.size else 0.0
+    floor = min(node.widest_dip, critical) if n_free == node.n_rows else 0.0
     floor = critical if effort == DECIDE else floor
     width = dip_width(free, floor, np.inf if effort == MEASURE else critical, bench.integers)
     if status[loaded.column] == UNTESTED:
@@ -114,15 +114,15 @@ def assess_loaded(forest: Forest, bench: Bench, rules: Rules, effort: int) -> No
     if effort == DECIDE or (effort == MEASURE_IF_UNIMODAL and width > critical):
         return
 
-    if n_free >= rules.min_size and (width > floor or n_free < node.size):
+    if n_free >= rules.min_size and (width > floor or n_free < node.n_rows):
         pvalue = dip_pvalue((width + 1.0) / (2.0 * n_free), n_free, 1)
         node.dip_pvalue = min(node.dip_pvalue, pvalue)
-    if n_free == node.size:
+    if n_free == node.n_rows:
         node.widest_dip = max(node.widest_dip, width)
-    if loaded.weights_size != node.size:
-        loaded.weights_size = node.size
-        fill_weights(loaded.weights_size, min(TRIM, (node.size - 4) // 2), bench.weights)
-    _, scale, skewness, kurtosis = weighted_moments(bench.values[: node.size], bench.weights)
+    if loaded.weights_size != node.n_rows:
+        loaded.weights_size = node.n_rows
+        fill_weights(loaded.weights_size, min(TRIM, (node.n_rows - 4) // 2), bench.weights)
+    _, scale, skewness, kurtosis = weighted_moments(bench.values[: node.n_rows], bench.weights)
     moments = forest.moments[forest.counts[0].candidates, :, loaded.column]
     moments[0], moments[1], moments[2] = scale, skewness, kurtosis
     bench.measured_node[loaded.column] = loaded.node
@@ -140,7 +140,7 @@ def split_loaded(forest: Forest, columns: Ranked, bench: Bench, rules: Rules) ->
     forest.status[loaded.node, loaded.column] = counts.splits
     counts.splits += 1
 
-    size, rows, ascending = forest.nodes[loaded.node].size, forest.rows[0], forest.rows[1]
+    size, rows, ascending = forest.nodes[loaded.node].n_rows, forest.rows[0], forest.rows[1]
     for i in range(size):
         ascending[position(bench.bitmap, bench.ranks[i])] = rows[i]
     rank, start = columns.rank[loaded.column], 0

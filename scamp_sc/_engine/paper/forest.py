@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import kernel
+from ..._jit import kernel, record
 from .hashing import scramble
 
 ROOT = 0
@@ -22,11 +22,11 @@ N_WITNESSES = 16
 UNTESTED, UNIMODAL, MULTIMODAL = 0, -1, -2
 """What is known of a column in a node. Once it is split, the number of its split instead."""
 
-NODE = np.dtype(
+NODE = record(
     [
         ("key", np.uint64),  # the sum of its rows' random keys
         ("next_in_bucket", np.int32),
-        ("size", np.int32),
+        ("n_rows", np.int32),
         ("parent", np.int32),  # on the first path that reached it
         ("depth", np.int32),
         ("column", np.int32),
@@ -36,10 +36,9 @@ NODE = np.dtype(
         ("widest_dip", np.float64),  # over the measured columns without restricted values
         ("dip_pvalue", np.float64),  # the least over the measured columns
     ],
-    align=True,
 )
 
-SPLIT = np.dtype(
+SPLIT = record(
     [
         ("column", np.int64),
         ("first_branch", np.int64),
@@ -48,14 +47,14 @@ SPLIT = np.dtype(
     ]
 )
 
-BRANCH = np.dtype(
+BRANCH = record(
     [
         ("child", np.int64),  # NO_NODE where the group is too small
         ("top", np.float64),  # its greatest value: the cut above it
     ]
 )
 
-COUNTS = np.dtype(
+COUNTS = record(
     [(name, np.int64) for name in ("nodes", "splits", "branches", "candidates", "open")]
 )
 
@@ -89,7 +88,7 @@ def new_forest(n_rows: int, n_columns: int, capacity: int) -> Forest:
         rows=np.empty((2, n_rows), np.uint32),
     )
     forest.rows[0] = np.arange(n_rows)
-    forest.nodes["size"][ROOT], forest.nodes["dip_pvalue"][ROOT] = n_rows, 1.0
+    forest.nodes["n_rows"][ROOT], forest.nodes["dip_pvalue"][ROOT] = n_rows, 1.0
     return forest
 
 
@@ -139,14 +138,14 @@ def add_child(
     bucket = key & np.uint64(len(forest.buckets) - 1)
     index = int(forest.buckets[bucket])
     while index != NO_NODE:
-        if forest.nodes[index].key == key and forest.nodes[index].size == len(rows):
+        if forest.nodes[index].key == key and forest.nodes[index].n_rows == len(rows):
             return index
         index = forest.nodes[index].next_in_bucket
 
     index = forest.counts[0].nodes
     forest.counts[0].nodes += 1
     node = forest.nodes[index]
-    node.key, node.size, node.dip_pvalue = key, len(rows), 1.0
+    node.key, node.n_rows, node.dip_pvalue = key, len(rows), 1.0
     node.parent, node.depth, node.column = parent, forest.nodes[parent].depth + 1, column
     node.lowest_rank, node.highest_rank = rank[rows[0]], rank[rows[len(rows) - 1]]
     node.next_in_bucket, forest.buckets[bucket] = forest.buckets[bucket], index
@@ -167,15 +166,15 @@ def open_node(forest: Forest, rank: NDArray[np.uint32], index: int) -> int:
         node = nodes[path[depth]]
         ranks, span = rank[node.column], np.uint64(node.highest_rank - node.lowest_rank)
         lowest, n_inside, n_outside = node.lowest_rank, np.uint64(0), np.uint64(0)
-        for i in range(nodes[node.parent].size):
+        for i in range(nodes[node.parent].n_rows):
             # Going back to the root's own order keeps memory reads close together.
             row = np.uint32(i) if depth == 1 else rows[i]
             rows[n_inside] = outside[n_outside] = row
             is_inside = np.uint64(np.uint64(np.int64(ranks[row]) - lowest) <= span)
             n_inside += is_inside
             n_outside += np.uint64(1) - is_inside
-        rest = rows[node.size :]
-        for i in range(nodes[node.parent].size - node.size):
+        rest = rows[node.n_rows :]
+        for i in range(nodes[node.parent].n_rows - node.n_rows):
             rest[i] = outside[i]
         counts.open = depth + 1
-    return nodes[index].size
+    return nodes[index].n_rows

@@ -16,7 +16,7 @@ def score(forest: Forest, preference: Preference | None) -> NDArray[np.float64]:
         return np.empty(0)
     nodes = forest.candidates[:n_candidates, 0]
     statistics = CandidateStatistics(
-        forest.nodes["size"][nodes].astype(np.int64),
+        forest.nodes["n_rows"][nodes].astype(np.int64),
         forest.nodes["dip_pvalue"][nodes],
         *forest.moments[:n_candidates].swapaxes(0, 1),
     )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import kernel
+from ..._jit import kernel, record
 from ..parallel.worker import StopFlag, check_stop
 from ..settings import Settings
 from .examine import (
@@ -49,7 +49,7 @@ _FEWEST_BARREN_TREES = 100
 _SPARE_CANDIDATES = 64
 _DONE, _NO_ROOM, _OVER_BUDGET = 0, 1, 2
 
-_PROGRESS = np.dtype(
+_PROGRESS = record(
     [
         (name, np.int64)
         for name in (
@@ -63,7 +63,7 @@ _PROGRESS = np.dtype(
         )
     ]
 )
-_STEP = np.dtype([("node", np.int64), ("depth", np.int64), ("column", np.int64)])
+_STEP = record([("node", np.int64), ("depth", np.int64), ("column", np.int64)])
 
 
 class SearchBudgetError(RuntimeError):
