@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import svd
-from sklearn.ensemble import RandomForestClassifier
-from threadpoolctl import threadpool_limits
+from sklearn.tree import DecisionTreeClassifier
 
+from .._engine.parallel.blas import one_blas_thread
 from .examples import Examples
 from .outliers import LEAST_VARIANCE, Envelopes, cluster_means
 
@@ -30,8 +31,8 @@ def classify(examples: Examples, values: NDArray[np.floating], n_threads: int) -
     """Each row's likeliest cluster, and whether it fits none."""
     step = max(_VALUES_A_TASK // max(values.shape[1], len(examples.sizes)), 1)
     runs = [values[start : start + step] for start in range(0, len(values), step)]
-    with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
-        parts = list(pool.map(_Classifier(examples, n_threads).assign, runs))
+    with one_blas_thread(), ThreadPoolExecutor(n_threads) as pool:
+        parts = list(pool.map(_Classifier(examples, pool).assign, runs))
     return Assignment(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -42,7 +43,7 @@ class _Classifier:
     which clusters in an embedding differ.
     """
 
-    def __init__(self, examples: Examples, n_threads: int) -> None:
+    def __init__(self, examples: Examples, pool: Executor) -> None:
         cluster = examples.cluster
         counts = np.bincount(cluster)
         # Dividing by the largest magnitude first keeps the variance finite.
@@ -56,15 +57,18 @@ class _Classifier:
         predictors = self._predictors(values)
         self._envelopes = Envelopes(predictors, cluster)
 
-        self._forest = RandomForestClassifier(_N_TREES, random_state=0, n_jobs=n_threads)
         # Small clusters are sampled more densely, which the weights undo.
         weights = (examples.sizes / counts)[cluster]
-        self._forest.fit(predictors, cluster, sample_weight=weights)
-        self._forest.n_jobs = 1  # threads would add the trees' votes up in any order
+        grow = partial(_grow_tree, predictors, cluster, weights)
+        self._trees = list(pool.map(grow, range(_N_TREES)))
 
     def assign(self, values: NDArray[np.floating]) -> Assignment:
-        predictors = self._predictors(self._standardise(values))
-        shares = self._forest.predict_proba(predictors)
+        with one_blas_thread():
+            predictors = self._predictors(self._standardise(values))
+        shares = np.zeros((len(values), self._trees[0].n_classes_))
+        for tree in self._trees:
+            shares += tree.predict_proba(predictors, check_input=False)
+        shares /= _N_TREES
         cluster = shares.argmax(axis=1).astype(np.int32)
         outlier = self._envelopes.outside(predictors, cluster)
         # A row that does not fit the forest's first choice may fit a later one.
@@ -87,6 +91,23 @@ class _Classifier:
 
     def _predictors(self, standard: NDArray[np.float64]) -> NDArray[np.float32]:
         return np.hstack([standard, standard @ self._directions], dtype=np.float32)
+
+
+def _grow_tree(
+    predictors: NDArray[np.float32],
+    cluster: NDArray[np.int32],
+    weights: NDArray[np.float64],
+    seed: int,
+) -> DecisionTreeClassifier:
+    """A tree on an even bootstrap sample.
+
+    From version 1.9, scikit-learn's own forest draws rows by their weights, so that most of its
+    trees never see a rare cluster.
+    """
+    n_rows = len(cluster)
+    draws = np.bincount(np.random.default_rng(seed).integers(n_rows, size=n_rows), minlength=n_rows)
+    tree = DecisionTreeClassifier(max_features="sqrt", random_state=seed)
+    return tree.fit(predictors, cluster, sample_weight=weights * draws)
 
 
 def _or_one(scales: NDArray[np.float64]) -> NDArray[np.float64]:
