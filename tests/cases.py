@@ -48,7 +48,7 @@ def counts(seed=0, n_rows=240, n_genes=150):
 
 def run(adata, **options):
     """A quick `tl.scamp`, which returns the object that holds the result."""
-    options = {"method": "paper", "n_iter": 3, "n_jobs": 1, "progress": False} | options
+    options = {"n_iter": 3, "n_jobs": 1, "progress": False} | options
     copied = ss.tl.scamp(adata, **options)
     return adata if copied is None else copied
 

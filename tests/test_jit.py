@@ -83,11 +83,11 @@ def test_uncompiled_kernels_give_the_same_clusters(toy):
 import numpy as np, anndata, scamp_sc as ss
 from scipy.special import ndtri
 X = (np.tile(ndtri(np.arange(0.5, 30) / 30), 2) + np.repeat([0, 20], 30))[:, None]
-for options in ({},):
+for options in ({}, {"method": "paper", "n_candidates": 4}):
     found = ss.tl.scamp(anndata.AnnData(X), n_iter=1, copy=True, progress=False, **options)
     print(sorted(found.obs["scamp"].to_numpy()[[0, 29, 30, 59]]), len(ss.get.clusters(found)))
 """
-    expected = "\n".join(["['0', '0', '1', '1'] 2"] * 1)
+    expected = "\n".join(["['0', '0', '1', '1'] 2"] * 2)
     assert python(toy, code, NUMBA_DISABLE_JIT="1") == (expected, 0, "")
 
 

@@ -15,8 +15,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.linalg import eigh
 from scipy.sparse import csr_matrix
-from threadpoolctl import threadpool_limits
 
+from .._engine.parallel.blas import one_blas_thread
 from .choose import Choice
 from .counts import are_counts, median_total, normalise, row_totals
 from .projection import Projection
@@ -55,7 +55,7 @@ def fit_pca(matrix: Matrix, choice: Choice) -> tuple[Projection, NDArray[np.bool
     columns = columns[np.sort(np.argsort(-merit, kind="stable")[:MOST_GENES])]
     means, _ = _moments(blocks(columns))
 
-    with threadpool_limits(1):  # the last bits of a BLAS result depend on its thread count
+    with one_blas_thread():  # the last bits of a BLAS result depend on its thread count
         scatter = np.zeros((len(columns), len(columns)))
         for block in blocks(columns):
             centred = block.toarray() - means

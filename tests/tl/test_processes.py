@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import scamp_sc as ss
+from scamp_sc._engine.parallel import worker
 from tests.cases import ballots, panel, run, snapshot
 
 PACKAGE = Path(ss.__file__).parent
@@ -55,8 +56,7 @@ def test_a_read_only_install(tmp_path):
     code = """
 import scamp_sc as ss
 adata = ss.datasets.iris()
-ss.tl.dip(adata, n_repeats=1)
-print(ss.__file__, adata.uns["scamp_dip"]["pvalues"].min() < 0.01)
+print(ss.__file__, ss.stats.dip_test(adata.X[:, 2]).pvalue < 0.01)
 """
     done = output_of(code, tmp_path, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=nowhere)
     assert done.stdout.split() == [str(installed / "__init__.py"), "True"]
@@ -77,21 +77,22 @@ def test_a_forked_worker_after_its_parent_has_run(method):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_leaves_the_last_result(n_jobs):
+def test_ctrl_c_leaves_the_last_result(n_jobs, monkeypatch):
     adata = run(panel())
     before = snapshot(adata)
-    first_call = threading.Lock()
+    first_call, call = threading.Lock(), worker.call
 
-    def press_ctrl_c(candidates):
+    def press_ctrl_c(*task):
         if first_call.acquire(blocking=False):
             signal.raise_signal(signal.SIGINT)
-        return candidates.size
+        return call(*task)
 
+    monkeypatch.setattr(worker, "call", press_ctrl_c)
     # A job in the background starts with SIGINT ignored.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            run(adata, n_iter=20_000, n_jobs=n_jobs, preference=press_ctrl_c)
+            run(adata, n_iter=20_000, n_jobs=n_jobs)
     finally:
         signal.signal(signal.SIGINT, previous)
     assert snapshot(adata) == before

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .blas import one_blas_thread
+
 T = TypeVar("T")
 
 StopFlag = NDArray[np.uint8]
@@ -32,6 +34,11 @@ class Parcel:
 
     def __init__(self, content: Any) -> None:
         self.content = content
+
+
+def call(task: Task[T], payload: Any, item: Any, stop: StopFlag) -> Parcel:
+    with one_blas_thread():
+        return Parcel(task(payload, item, stop))
 
 
 _kept: dict[str, tuple[Any, StopFlag]] = {}
@@ -58,6 +65,6 @@ def run(task: Task[T], token: str, item: Parcel, payload: Parcel | None = None) 
     if (kept := _kept.get(token)) is None:
         return None
     try:
-        return Parcel(task(kept[0], item.content, kept[1]))
+        return call(task, kept[0], item.content, kept[1])
     except CancelledError:  # Dask would log it as a failure
         return None

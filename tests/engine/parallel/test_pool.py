@@ -7,21 +7,23 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import scamp_sc as ss
-from scamp_sc._engine import cluster
 from scamp_sc._engine.parallel import progress, worker
 from scamp_sc._engine.parallel.pool import Pool
-from scamp_sc._engine.settings import Resources, Settings
+from scamp_sc._engine.settings import Resources
+from tests.cases import ballots, run, snapshot
 
-ROOT = Path(__file__).parents[2]
-SETTINGS = Settings(method="paper", alpha=0.3, max_iter=20)
+ROOT = Path(__file__).parents[3]
+RUN = worker.run
+METHODS = ["auto", "adaptive", "paper"]
 
 
 class Traced:
@@ -39,15 +41,19 @@ class Traced:
         return Counter(int(pid) for pid in self.log.read_text().split())
 
 
-class KillsItsWorkerOnce:
-    """A preference for large candidates, whose first caller dies."""
+class DiesOnThirdTask:
+    """Stands in for `worker.run`, and kills the first worker that has finished two tasks."""
+
+    done = 0
 
     def __init__(self, marker):
         self.marker = marker
 
-    def __call__(self, statistics):
-        die_once(self.marker)
-        return statistics.size
+    def __call__(self, *task):
+        if DiesOnThirdTask.done >= 2:
+            die_once(self.marker)
+        DiesOnThirdTask.done += 1
+        return RUN(*task)
 
 
 def die_once(marker):
@@ -94,11 +100,23 @@ def fail(payload, item, stop):
     raise ZeroDivisionError(item)
 
 
-def assert_same(result, expected):
-    np.testing.assert_equal(
-        vars(result) | {"votes": result.votes.toarray()},
-        vars(expected) | {"votes": expected.votes.toarray()},
-    )
+def wait_for_company(folder, item, stop):
+    """Returns only once four tasks run at the same time."""
+    (folder / str(item)).touch()
+    deadline = time.monotonic() + 60
+    while len(list(folder.iterdir())) < 4:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return item
+
+
+def cluster_oils(method="auto", resources=None):
+    resources = resources or Resources()
+    options = {"n_jobs": resources.n_jobs, "executor": resources.executor}
+    options |= {"method": method, "n_iter": "auto", "max_iter": 20}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*of a single cell")
+        return ballots(run(ss.datasets.olive_oil(), **options))
 
 
 def run_script(source):
@@ -107,13 +125,8 @@ def run_script(source):
 
 
 @pytest.fixture(scope="module")
-def oils():
-    return np.ascontiguousarray(ss.datasets.olive_oil().X)
-
-
-@pytest.fixture(scope="module")
-def on_one_thread(oils):
-    return cluster(oils, SETTINGS, Resources())
+def on_one_thread():
+    return {method: cluster_oils(method) for method in METHODS}
 
 
 @pytest.fixture(scope="module")
@@ -129,9 +142,9 @@ def threads():
 
 
 @contextlib.contextmanager
-def local_cluster(n_workers):
+def local_cluster(n_workers, **options):
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    options |= {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         distributed.LocalCluster(n_workers=n_workers, threads_per_worker=1, **options) as local,
         distributed.Client(local, set_as_default=False) as client,
@@ -155,8 +168,9 @@ def resources(request):
     return Resources(executor=executor)
 
 
-def test_the_result_is_the_same_anywhere(oils, on_one_thread, resources):
-    assert_same(cluster(oils, SETTINGS, resources), on_one_thread)
+@pytest.mark.parametrize("method", METHODS)
+def test_the_result_is_the_same_anywhere(method, on_one_thread, resources):
+    assert cluster_oils(method, resources) == on_one_thread[method]
 
 
 def test_map_is_ordered_and_lazy(resources):
@@ -199,11 +213,44 @@ def test_an_idle_process_gets_the_payload_when_it_needs_it(processes):
         assert list(both) == [("first", "second")] * 6
 
 
-def test_survives_a_dask_worker_killed_mid_run(oils, client, tmp_path):
-    settings = Settings(method="paper", n_iter=12, preference=KillsItsWorkerOnce(tmp_path / "died"))
-    result = cluster(oils, settings, Resources(executor=client))
+def test_survives_a_dask_worker_killed_mid_run(on_one_thread, client, tmp_path, monkeypatch):
+    monkeypatch.setattr(worker, "run", DiesOnThirdTask(tmp_path / "died"))
+    assert cluster_oils(resources=Resources(executor=client)) == on_one_thread["auto"]
     assert (tmp_path / "died").exists()
-    assert_same(result, cluster(oils, settings, Resources()))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="a spawned worker starts slowly")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
+def test_a_killed_process_is_reported_and_leaves_the_last_result(tmp_path, monkeypatch):
+    adata = run(ss.datasets.olive_oil())
+    before = snapshot(adata)
+    monkeypatch.setattr(worker, "run", DiesOnThirdTask(tmp_path / "died"))
+    with (
+        ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("fork")) as executor,
+        pytest.raises(BrokenExecutor, match="memory"),
+    ):
+        run(adata, executor=executor, rng=1)
+    assert snapshot(adata) == before
+
+
+def test_an_adaptive_cluster_grows_from_no_workers(on_one_thread):
+    with local_cluster(0, processes=False, protocol="tcp") as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
+        assert cluster_oils(resources=Resources(executor=client)) == on_one_thread["auto"]
+
+
+def test_workers_that_join_late_are_put_to_work(tmp_path):
+    def grow():
+        while not any(tmp_path.iterdir()):
+            time.sleep(0.01)
+        client.cluster.scale(4)
+
+    with (
+        local_cluster(1, processes=False, protocol="tcp") as client,
+        Pool(tmp_path, Resources(executor=client)) as pool,
+    ):
+        threading.Thread(target=grow, daemon=True).start()
+        assert list(pool.map(wait_for_company, range(12))) == list(range(12))
 
 
 def test_survives_the_loss_of_every_copy_of_the_payload(tmp_path):
