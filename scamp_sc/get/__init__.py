@@ -1,6 +1,7 @@
 """Read a stored result as tables and masks."""
 
 from ._cells import cells, votes
+from ._study import aligned, counts
 from ._tables import boundaries, clusters, levels
 
-__all__ = ["boundaries", "cells", "clusters", "levels", "votes"]
+__all__ = ["aligned", "boundaries", "cells", "clusters", "counts", "levels", "votes"]

@@ -12,7 +12,9 @@ from .._matrix import Projection, Source, Table
 from .._messages import warn
 from .._names import find_features
 from .._stored import StoredResult
-from ._options import count_threads
+from .._stored.batches import encode_batches
+from . import _batches
+from ._options import count_threads, warn_of_erasing
 
 _SUSPICIOUS_OUTLIER_SHARE = 0.5
 
@@ -26,6 +28,7 @@ def ingest(
     layer: str | None = None,
     use_raw: bool = False,
     mask_obs: ArrayLike | str | None = None,
+    batch_key: str | None = None,
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
@@ -33,8 +36,7 @@ def ingest(
     """Give new cells the clusters of a reference.
 
     A classifier learns the clusters from a sample of cells that is stored with the reference's
-    result. Features are matched by name, and must have been prepared as the reference's were:
-    there is no batch correction.
+    result. Features are matched by name, and must have been prepared as the reference's were.
 
     If the reference was clustered on a PCA, from `scanpy.pp.pca` or computed on the side, the new
     cells' genes are projected on to it. For any other embedding, `adata` must hold the same
@@ -53,6 +55,10 @@ def ingest(
         (which is used without projection) or `"X"`, a layer, or `raw.X`.
     mask_obs
         The rows to label, as a boolean mask or the name of one in `obs`.
+    batch_key
+        The column of `obs` that holds each new cell's batch or sample. Each batch's markers are
+        aligned to the reference, which need not have had batches; an embedding is not aligned. If
+        the reference was aligned, the default is its column, or one batch if `adata` lacks that.
     n_jobs
         The number of threads. By default, every core that this process may use.
     key_added
@@ -64,8 +70,8 @@ def ingest(
     -------
     None if `copy=False`, else the copy. Sets these fields, here for the key `"scamp"`:
 
-    `adata.obs["scamp"]`, `adata.obs["scamp_label"]` : categorical
-        The likeliest of the reference's clusters, and its label. Missing for rows that were
+    `adata.obs["scamp"]`, `adata.obs["scamp_label"]`, `adata.obs["scamp_short"]` : categorical
+        The likeliest of the reference's clusters, and its names. Missing for rows that were
         left out.
     `adata.obs["scamp_outlier"]` : bool
         True for a cell that fits no cluster: it lies well outside the likeliest one, and any
@@ -106,11 +112,21 @@ def ingest(
         source = reference.source if projection is None else projection.source
     _stored.check_key(adata, key_added, own_pca=projection is not None)
     _stored.check_target(adata, copy=flag("copy", copy))
+    batches = _batches.read_new_batches(adata, batch_key, rows, key_added, reference)
+    is_embedding = "n_pcs" in reference.params
+    if batches is not None and not is_embedding:
+        _batches.refuse_missing_markers(adata, source, reference.features, batches)
+    if not copy:
+        warn_of_erasing(adata, key_added, rows)
 
     if projection is None:
         table = _read_columns(adata, source, rows, reference)
     else:
         table = _matrix.match_projection(adata, source, rows, reference.features, projection)
+    if batches is not None:
+        batches = batches.among(table.rows)
+        if not is_embedding:
+            table, batches = _batches.align_to_reference(table, batches, reference)
     assignment = classify(reference.examples, table.values, n_threads)
     if assignment.outlier.mean() > _SUSPICIOUS_OUTLIER_SHARE:
         warn(
@@ -119,6 +135,7 @@ def ingest(
         )
 
     fields = _stored.encode_ingested(reference, table, **assignment._asdict())
+    encode_batches(fields.uns[""], batches)
     adata = adata.copy() if copy else adata
     _stored.write_clustering(adata, key_added, fields)
     return adata if copy else None

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from dataclasses import fields
 from enum import Enum
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from anndata import AnnData
+from numpy.typing import NDArray
 
 from .._checks import flag, number_between, optional_flag, whole_number
 from .._engine.settings import Method, Resources, Settings
+from .._messages import counted, warn
 from .._names import suggest
 
-METHODS = ("auto", "paper", "adaptive")
+METHODS = ("auto", "paper", "pooled", "adaptive")
 
 PAPER_ONLY = ("exhaustive", "repeat_splits", "max_antimodes", "quantiles", "preference")
 """The fields of `Settings` that no method but "paper" reads. Giving one to another is an error."""
@@ -44,7 +47,7 @@ def resolve_method(method: object, *, is_embedding: bool) -> Method:
         raise ValueError(f"There is no `method` {method!r}. {suggest(method, METHODS)}")
     if method == "auto":
         return "adaptive" if is_embedding else "pooled"
-    return "paper" if method == "paper" else "adaptive"
+    return cast("Method", method)
 
 
 def check_search(
@@ -145,6 +148,16 @@ def check_resources(n_jobs: object, executor: object, progress: object) -> Resou
         executor=executor,
         progress=optional_flag("progress", progress),
     )
+
+
+def warn_of_erasing(adata: AnnData, key: str, rows: NDArray[np.bool_]) -> None:
+    """Say so if a run on these rows will take their clusters from the others."""
+    if key in adata.obs and (count := int((adata.obs[key].notna().to_numpy() & ~rows).sum())):
+        warn(
+            f"This replaces the result under {key!r}, so {counted(count, 'cell')} outside "
+            "`mask_obs` will be left without a cluster. To keep both results, name the new one "
+            "with `key_added`."
+        )
 
 
 def _check_quantiles(quantiles: Any) -> tuple[float, float, float]:

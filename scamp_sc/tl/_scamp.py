@@ -16,7 +16,8 @@ from .._checks import flag
 from .._engine.result import Clustering
 from .._engine.settings import Preference, Settings, default_min_size
 from .._messages import counted, warn
-from . import _options
+from .._stored.batches import encode_batches
+from . import _batches, _options
 from ._feature_options import by_column, check_boundaries, check_limits
 from ._options import Seed, Unset
 
@@ -31,7 +32,8 @@ def scamp(
     features: Iterable[str] | str | None = None,
     mask_var: ArrayLike | str | None = None,
     mask_obs: ArrayLike | str | None = None,
-    method: Literal["auto", "paper", "adaptive"] = "auto",
+    batch_key: str | None = None,
+    method: Literal["auto", "paper", "pooled", "adaptive"] = "auto",
     alpha: float = Settings.alpha,
     min_size: int | None = None,
     gamma: float = Settings.gamma,
@@ -85,10 +87,15 @@ def scamp(
     mask_obs
         The rows to cluster, as a boolean mask or the name of one in `obs`. The others get no
         cluster.
+    batch_key
+        The column of `obs` that holds each cell's batch or sample. Each marker's levels are
+        aligned between the batches before the cells are clustered, and the shares of the
+        populations are left as they are. An embedding is not aligned. Either way, a warning names
+        the large clusters that are confined to one batch.
     method
         `"paper"` is the published algorithm. `"adaptive"` also learns directions to split along.
-        `"auto"` is `"adaptive"` on an embedding. On measured features it adds rules that keep
-        the clusters to what markers can name, which `params` records as `"pooled"`.
+        `"auto"` is `"adaptive"` on an embedding. On measured features it is `"pooled"`, which
+        adds rules that keep the clusters to what markers can name.
     alpha
         The level of the dip test. A larger one splits more. :func:`dip` helps to choose it.
     min_size
@@ -100,16 +107,17 @@ def scamp(
     n_iter
         How many iterations vote. `"auto"` runs until the vote has settled.
     max_iter
-        The most iterations that `n_iter="auto"` runs.
+        The most iterations that `n_iter="auto"` runs. It warns if the vote has not settled by then.
     n_candidates
         For `"paper"`, how many candidate clusters a random search collects: by default 50 ×
         columns. Otherwise, how many candidates each node learns directions from: by default 24,
         and at most 128.
     boundaries
         Cuts between levels by feature, in the input's units, to use in the labels in place of
-        estimated ones. The table of :func:`scamp_sc.get.boundaries` also serves. A feature
-        that is named here gets no other cuts, and clusters that no label can then tell apart
-        become one.
+        estimated ones. They rename clusters and are no gates: a cell stays with its cluster,
+        whichever side of the line it is on. The table of :func:`scamp_sc.get.boundaries` also
+        serves. A feature that is named here gets no other cuts, and clusters that differ only
+        within one of its levels become one. With a `batch_key`, they are in the aligned units.
     limits
         A `(floor, ceiling)` by feature, with None for an open side. Values at or past them count
         as censored: they make no mode, and join the lowest or highest level. For a feature that
@@ -158,6 +166,9 @@ def scamp(
         were left out.
     `adata.obs["scamp_label"]` : categorical
         The cluster's label, such as `"CD3 highest, CD4 lowest"`. No two clusters share one.
+    `adata.obs["scamp_short"]` : categorical
+        The name that a cytometrist would write, lineage first, such as `"CD3+ CD4+ CD45RA-"`.
+        No two clusters share one.
     `adata.obs["scamp_runoff"]` : categorical
         The run-off label, which blends the leading labels of a split vote, or `"uncertain"`.
     `adata.obs["scamp_votes"]`, `adata.obs["scamp_confidence"]`
@@ -212,6 +223,12 @@ def scamp(
     _stored.check_key(adata, key_added, own_pca=choice.n_pcs > 0)
     _stored.check_target(adata, copy=flag("copy", copy))
 
+    batches = _batches.read_batch_key(adata, batch_key, choice.rows, key_added)
+    if batches is not None and not choice.is_embedding:
+        _batches.refuse_missing_markers(adata, choice.source, choice.column_names, batches)
+    if not copy:
+        _options.warn_of_erasing(adata, key_added, choice.rows)
+
     table = _matrix.load(adata, choice)
     settings = replace(
         settings,
@@ -220,11 +237,19 @@ def scamp(
         limits=by_column(named_limits, table.features),
         seed=seed,
     )
+    if batches is not None:
+        batches = batches.among(table.rows)
+        if not choice.is_embedding:
+            table, batches = _batches.align(table, batches, settings.limits, seed)
     clustering = _engine.cluster(table.values, settings, resources)
+    _warn_if_unsettled(clustering)
     _warn_of_single_cells(clustering, key_added)
 
     params = choice.params(table.features) | _params(settings, clustering, table.features)
     fields = _stored.encode_clustering(clustering, table, params)
+    if batches is not None:
+        encode_batches(fields.uns[""], batches)
+        _batches.warn_of_confined_clusters(fields.obs[""], batches)
     adata = adata.copy() if copy else adata
     _stored.write_clustering(adata, key_added, fields)
     return adata if copy else None
@@ -238,6 +263,14 @@ def _resolve_min_size(given: int | None, settings: Settings, n_rows: int) -> int
             "Lower `min_size`, or use more rows."
         )
     return min_size
+
+
+def _warn_if_unsettled(clustering: Clustering) -> None:
+    if not clustering.settled:
+        warn(
+            f"The vote had not settled after {counted(clustering.n_iter, 'iteration')}, so another "
+            "seed may give other clusters. Raise `max_iter`, or fix the number with `n_iter`."
+        )
 
 
 def _warn_of_single_cells(clustering: Clustering, key: str) -> None:

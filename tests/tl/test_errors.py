@@ -56,7 +56,7 @@ BAD_OPTIONS = [
     ({"copy": "yes"}, TypeError, "True or False"),
 ]
 BAD_SEARCHES = [
-    ({"method": "pooled"}, ValueError, "'auto', 'paper', 'adaptive'"),
+    ({"method": "leiden"}, ValueError, "'auto', 'paper', 'pooled', 'adaptive'"),
     ({"method": "adaptve"}, ValueError, "Did you mean 'adaptive'"),
     ({"alpha": 0}, ValueError, "above 0 and below 1"),
     ({"alpha": 1}, ValueError, "above 0 and below 1"),

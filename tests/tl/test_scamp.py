@@ -60,6 +60,7 @@ def test_params_hold_only_options_that_the_method_reads(method):
 
 def test_options_reach_the_engine(monkeypatch):
     options = {
+        "method": "paper",
         "alpha": 0.1,
         "min_size": 7,
         "gamma": 2.0,
@@ -126,6 +127,7 @@ def test_a_result_survives_saving(kind, structured, tmp_path):
     if structured:
         run(
             adata,
+            method="paper",
             boundaries={"NK1/1": [60], "_γδ $x$": [50, 70]},
             limits={7: (0, None)},
             preference=lambda candidates: candidates.size,

@@ -1,0 +1,45 @@
+"""How far each cluster is confined to one batch."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_CONFINED = 0.9
+_LARGE_IN_STUDY, _LARGE_IN_BATCH = 0.01, 0.05
+_EXPECTED_ELSEWHERE = 10  # cells; fewer can be absent by chance
+
+
+class Confinement(NamedTuple):
+    """An entry for each cluster."""
+
+    batch: NDArray[np.intp]  # the batch that it is most confined to
+    share: NDArray[np.float64]  # of its cells, from that batch
+    degree: NDArray[np.float64]  # the share of the cells expected elsewhere that are not there
+    is_suspect: NDArray[np.bool_]  # large, and all but absent elsewhere
+
+
+def cross_table(
+    rows: NDArray[np.integer], columns: NDArray[np.integer], shape: tuple[int, int]
+) -> NDArray[np.int64]:
+    """How many cells have each pair of codes. Those with a code of -1 are not counted."""
+    pairs = (rows.astype(np.int64) * shape[1] + columns)[(rows >= 0) & (columns >= 0)]
+    return np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
+
+
+def confinement(counts: NDArray[np.int64]) -> Confinement:
+    """`counts` is clusters × batches."""
+    sizes, batch_sizes = counts.sum(axis=1), counts.sum(axis=0)
+    expected = batch_sizes / max(int(sizes.sum()), 1)
+    shares = counts / np.maximum(sizes, 1)[:, None]
+    degrees = (shares - expected) / np.where(expected < 1, 1 - expected, 1)
+    batch = np.where(counts > 0, degrees, -1).argmax(axis=1)
+    top = np.arange(len(counts)), batch
+    degree = degrees[top].clip(min=0)
+    is_large = (sizes >= _LARGE_IN_STUDY * sizes.sum()) | (
+        counts[top] >= _LARGE_IN_BATCH * batch_sizes[batch]
+    )
+    is_telling = sizes * (1 - expected[batch]) >= _EXPECTED_ELSEWHERE
+    return Confinement(batch, shares[top], degree, (degree >= _CONFINED) & is_large & is_telling)

@@ -1,0 +1,55 @@
+"""Each batch's line through the levels that the shared groups have in it."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .mixture import Lines, Mixture, Totals
+from .sample import Sample
+
+_ENOUGH_CELLS = 30.0
+"""A group with more cells in a batch counts little more: it is levels that are aligned."""
+
+_TAIL = 0.02
+_LEVEL_SPREAD, _SLOPE_SPREAD = 1.0, 0.2  # how far batches are expected to differ
+_SLOPES = (1 / 3, 3.0)
+_ODD = 1.0
+
+
+def starting_lines(sample: Sample, known: NDArray[np.bool_]) -> Lines:
+    """Shift a batch only as far as both ends of its range agree.
+
+    A population that is absent moves one end of a marker's range. A batch effect moves both.
+    """
+    ends = np.ma.masked_array(sample.quantiles([_TAIL, 1 - _TAIL]), [~known, ~known])
+    low, high = (ends - np.ma.median(ends, axis=1, keepdims=True)).filled(0)
+    level = np.median([low, high, np.zeros_like(low)], axis=0)
+    return Lines(level, np.ones_like(level))
+
+
+def fitted_lines(
+    totals: Totals, mixture: Mixture, lines: Lines, known: NDArray[np.bool_]
+) -> tuple[Lines, NDArray[np.float64]]:
+    """Regress each batch's means on the groups' centres. Also gives the evidence for each line."""
+    counts = totals.counts + 1e-9
+    means, centres = totals.sums / counts, mixture.centres
+    # A group that only one batch has lies wherever that batch puts it, so it tells nothing.
+    elsewhere = np.maximum(counts.sum(axis=0) - counts, 1e-9)
+    error = mixture.variances * (1 / counts + 1 / elsewhere + 1 / _ENOUGH_CELLS)
+    miss = (means - lines.level[:, None]) / lines.slope[:, None] - centres
+    # A group far off the line differs by its biology.
+    weight = known[:, None] / (error + miss**2 / _ODD * 0.25)
+    excess = means - centres
+    w, wx, wxx = ((weight * centres**power).sum(axis=1) for power in range(3))
+    wy, wxy = (weight * excess).sum(axis=1), (weight * excess * centres).sum(axis=1)
+    a, c = w + _LEVEL_SPREAD**-2, wxx + _SLOPE_SPREAD**-2
+    tilt = (a * wxy - wx * wy) / (a * c - wx**2)
+    slope = np.clip(1 + tilt, *_SLOPES)
+    level = (wy - wx * (slope - 1)) / a
+    return Lines(level, slope), level * wy + (slope - 1) * wxy
+
+
+def relative_to(lines: Lines, level: NDArray[np.float64], slope: NDArray[np.float64]) -> Lines:
+    """The same lines, with the units of a batch that has this line as the shared ones."""
+    return Lines(lines.level - lines.slope / slope * level, lines.slope / slope)

@@ -1,0 +1,51 @@
+"""The cells of each batch that an alignment is fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Sample(NamedTuple):
+    """Rows in the order of their batches, and in random order within each."""
+
+    values: NDArray[np.floating]
+    sizes: NDArray[np.intp]
+
+    @classmethod
+    def draw(
+        cls, values: NDArray[np.floating], members: list[NDArray[np.intp]], most: int, seed: int
+    ) -> Sample:
+        """At most `most` of each batch's rows."""
+        rng = np.random.default_rng(seed)
+        picked = [rng.choice(rows, min(most, len(rows)), replace=False) for rows in members]
+        return cls(values[np.concatenate(picked)], np.array([len(rows) for rows in picked]))
+
+    @property
+    def batch(self) -> NDArray[np.intp]:
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def each(self) -> Iterator[NDArray[np.floating]]:
+        return (self.values[start:end] for start, end in pairwise([0, *self.sizes.cumsum()]))
+
+    def head(self, most: int) -> Sample:
+        """A smaller sample, of at most `most` rows a batch."""
+        return Sample(
+            np.concatenate([rows[:most] for rows in self.each()]), self.sizes.clip(max=most)
+        )
+
+    def quantiles(self, shares: list[float]) -> NDArray[np.float64]:
+        """Shares × batches × columns."""
+        places = (np.outer(self.sizes - 1, shares) + 0.5).astype(np.intp)
+        found = [np.sort(rows, axis=0)[at] for rows, at in zip(self.each(), places, strict=True)]
+        return np.stack(found, axis=1, dtype=np.float64)
+
+
+def members_of(batch: NDArray[np.integer], n_batches: int) -> list[NDArray[np.intp]]:
+    """Each batch's rows."""
+    order = np.argsort(batch.astype(np.min_scalar_type(n_batches)), kind="stable")
+    return np.split(order, np.bincount(batch, minlength=n_batches).cumsum()[:-1])
