@@ -113,6 +113,16 @@ def read_batches(adata: AnnData, entry: Mapping[str, Any]) -> StoredBatches | No
     return StoredBatches(adata, entry["batches"]) if "batches" in entry else None
 
 
+def require_batches(adata: AnnData, key: str, entry: Mapping[str, Any]) -> StoredBatches:
+    """The batches that `by_batch=True` asks for."""
+    if "batches" not in entry:
+        raise ValueError(
+            f"The result under {key!r} has no batches. Pass `batch_key` to `tl.scamp`, or leave "
+            "out `by_batch`."
+        )
+    return StoredBatches(adata, entry["batches"])
+
+
 def encode_batches(entry: dict[str, Any], batches: Batches | None) -> None:
     """Put `batches` into a result's entry, in place of those of a reference."""
     entry.pop("batches", None)

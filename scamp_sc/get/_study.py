@@ -14,7 +14,7 @@ from .._matrix import check_anndata
 from .._messages import counted
 from .._names import unique_names
 from .._stored import StoredResult, read_result
-from .._stored.batches import read_batches
+from .._stored.batches import read_batches, require_batches
 from .._stored.groups import read_groups
 
 UNLABELLED_NAME = "unlabelled"
@@ -105,12 +105,7 @@ def counts(adata: AnnData, sample_key: str, key: str = "scamp") -> AnnData:
 
 def boundaries_by_batch(result: StoredResult) -> pd.DataFrame:
     """`result.boundaries` for each batch that has cells, in its own units."""
-    batches = read_batches(result.adata, result.entry)
-    if batches is None:
-        raise ValueError(
-            f"The result under {result.key!r} has no batches. Pass `batch_key` to `tl.scamp`, "
-            "or leave out `by_batch`."
-        )
+    batches = require_batches(result.adata, result.key, result.entry)
     shared, present = result.boundaries, batches.present
     columns = pd.Index(result.features).get_indexer(pd.Index(shared["feature"]))
     own = batches.in_own_units(shared["boundary"], columns)[present]

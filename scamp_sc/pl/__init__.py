@@ -1,9 +1,11 @@
 """Plots of a stored result."""
 
+from ._abundance import abundance
 from ._boundaries import boundaries
 from ._dip import dip
 from ._embedding import embedding
+from ._gates import gates
 from ._phenotypes import phenotypes
 from ._tree import tree
 
-__all__ = ["boundaries", "dip", "embedding", "phenotypes", "tree"]
+__all__ = ["abundance", "boundaries", "dip", "embedding", "gates", "phenotypes", "tree"]

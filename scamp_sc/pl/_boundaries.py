@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from math import ceil, sqrt
+from math import ceil
 
-import matplotlib.pyplot as plt
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from .._checks import flag, optional_flag
+from .._engine.batches import members_of
 from .._messages import warn
 from .._names import feature_list
 from .._stored import StoredResult, read_result
@@ -21,20 +21,34 @@ from ._figure import (
     FONT_SIZE,
     LITERAL,
     POINTS_PER_INCH,
+    UNLABELLED_COLOR,
     add_legend,
-    check_axes,
+    axes_size,
+    fitting_font,
     shorten,
     show_or_return,
     swatch,
     text_width,
     widen_figure,
 )
+from ._panels import (
+    BOUNDARY_STYLE,
+    bin_edges,
+    columns_for,
+    cuts_of,
+    panels,
+    read_by_batch,
+    style_ticks,
+)
 
-_PANEL_WIDTH, _PANEL_HEIGHT = 130.0, 90.0
+_PANEL = (130.0, 90.0)
+_RIDGE_WIDTH = 105.0
+_RIDGES_HEIGHT, _RIDGE_HEIGHTS = 240.0, (11.0, 40.0)  # of all ridges, as far as that of one allows
+_RIDGE_FILL = 0.92
+_MOST_RIDGE_COLUMNS = 8
+_CELLS_FOR_FINE_BINS = 1_000
 _MOST_PANELS = 60
 _MOST_LISTED = 30
-_MOST_BINS = 70
-_TAIL = 0.0002  # the share of cells at either end that may fall outside a histogram
 
 
 def boundaries(
@@ -42,13 +56,16 @@ def boundaries(
     features: Iterable[str] | str | None = None,
     *,
     key: str = "scamp",
+    by_batch: bool | None = None,
+    aligned: bool = False,
     ax: Axes | Sequence[Axes] | None = None,
     show: bool | None = None,
 ) -> Axes | list[Axes] | None:
     """Plot each feature's histogram, with a dashed line at each boundary.
 
     A bar's height is the square root of its count, so that small populations show beside large
-    ones. The clusters share each bar in proportion to their cells.
+    ones. The clusters share each bar in proportion to their cells. After a run with a
+    `batch_key`, each batch has a ridge, with its own boundaries in its own units.
 
     Parameters
     ----------
@@ -59,6 +76,11 @@ def boundaries(
         ones with boundaries, or all if none has any.
     key
         The `key_added` of that result.
+    by_batch
+        Draw a ridge for each batch. By default, if the result has batches. With False, their
+        aligned values share one histogram.
+    aligned
+        Draw the ridges in the aligned units, in which their peaks should line up.
     ax
         Axes for each feature, or one to divide among them. By default those of a new figure.
     show
@@ -71,18 +93,30 @@ def boundaries(
     result = read_result(adata, key)
     clusters = read_clusters(adata, key, markers=False)
     names = _pick_features(result, features)
-    values = result.values(names)
-    cuts = result.boundaries
-    panels = _panels(ax, len(names))
-    for panel, name, column in zip(panels, names, values.T, strict=True):
-        _draw_histogram(
-            panel, column, cuts["boundary"][cuts["feature"] == name].to_numpy(), clusters
-        )
+    if optional_flag("by_batch", by_batch) is None:
+        by_batch = "batches" in result.entry
+    if by_batch:
+        shown = read_by_batch(result, names, aligned=flag("aligned", aligned))
+        n_columns = ceil(len(names) / ceil(len(names) / _MOST_RIDGE_COLUMNS))
+        height = np.clip(_RIDGES_HEIGHT / len(shown.names), *_RIDGE_HEIGHTS) * len(shown.names)
+        axes = panels(ax, len(names), "features", (_RIDGE_WIDTH, height + 30), n_columns)
+        for panel, column, cuts in zip(axes, shown.values.T, shown.cuts, strict=True):
+            _draw_ridges(panel, column, shown.of_row, cuts, clusters)
+        for panel in axes[::n_columns] if ax is None or isinstance(ax, Axes) else axes:
+            _name_ridges(panel, shown.names)
+        if ax is None:
+            widen_figure(axes[0], text_width(shorten(name, 24) for name in shown.names))
+    else:
+        values = result.values(names)
+        axes = panels(ax, len(names), "features", _PANEL, columns_for(len(names)))
+        for panel, name, column in zip(axes, names, values.T, strict=True):
+            _draw_histogram(panel, column, cuts_of(result.boundaries, name), clusters)
+        axes[0].set_ylabel("√cells", fontsize=FONT_SIZE)
+    for panel, name in zip(axes, names, strict=True):
         panel.set_title(shorten(name, 24), fontsize=FONT_SIZE + 1, pad=3, **LITERAL)
-    panels[0].set_ylabel("√cells", fontsize=FONT_SIZE)
     if ax is None:
-        _list_clusters(panels[0], clusters)
-    return show_or_return(panels if len(panels) > 1 else panels[0], show)
+        _list_clusters(axes[0], clusters)
+    return show_or_return(axes if len(axes) > 1 else axes[0], show)
 
 
 def _pick_features(result: StoredResult, features: Iterable[str] | str | None) -> list[str]:
@@ -93,31 +127,6 @@ def _pick_features(result: StoredResult, features: Iterable[str] | str | None) -
     if len(names) > _MOST_PANELS:
         warn(f"Showing {_MOST_PANELS} of {len(names):,} features. Name others with `features`.")
     return names[:_MOST_PANELS]
-
-
-def _panels(ax: Axes | Sequence[Axes] | None, count: int) -> list[Axes]:
-    n_columns = count if count <= 4 else ceil(sqrt(count))
-    n_rows = ceil(count / n_columns)
-    if ax is None:
-        size = np.array([_PANEL_WIDTH * n_columns, _PANEL_HEIGHT * n_rows]).clip(min=(220, 130))
-        figure = plt.figure(figsize=tuple(size / POINTS_PER_INCH), layout="constrained")
-        grid = figure.add_gridspec(n_rows, n_columns)
-        return [figure.add_subplot(grid[index]) for index in range(count)]
-    given = list(np.ravel(np.array(ax, dtype=object)))
-    for each in given:
-        check_axes(each)
-    if len(given) >= count:
-        return given[:count]
-    if len(given) != 1:
-        raise ValueError(
-            f"`ax` has {len(given)} axes for {count} features. Pass one for each, or just one."
-        )
-    given[0].set_axis_off()
-    width, height = 1 / n_columns, 1 / n_rows
-    corners = (
-        (at % n_columns * width, 1 - (at // n_columns + 0.8) * height) for at in range(count)
-    )
-    return [given[0].inset_axes((*corner, 0.9 * width, 0.6 * height)) for corner in corners]
 
 
 def _list_clusters(ax: Axes, clusters: Clusters) -> None:
@@ -133,49 +142,80 @@ def _list_clusters(ax: Axes, clusters: Clusters) -> None:
     widen_figure(ax, n_columns * (text_width(names) + 2.5 * FONT_SIZE) + 2 * FONT_SIZE)
 
 
+def _draw_ridges(
+    ax: Axes,
+    values: NDArray[np.floating],
+    batch: NDArray[np.intp],
+    cuts: NDArray[np.float64],
+    clusters: Clusters,
+) -> None:
+    """A histogram for each batch, the first on top, each as high as the others."""
+    counted = (batch >= 0) & (clusters.of_row >= 0) & np.isfinite(values)
+    values, batch = values[counted].astype(np.float64), batch[counted]
+    cluster = clusters.of_row[counted]
+    edges = bin_edges(values, cuts.ravel())
+    bases = np.arange(len(cuts))[::-1]
+    for base, rows, own_cuts in zip(bases, members_of(batch, len(cuts)), cuts, strict=True):
+        # A small batch needs wider bins.
+        step = 1 if len(rows) >= _CELLS_FOR_FINE_BINS else 2
+        own_edges = np.unique(np.r_[edges[::step], edges[-1]])
+        heights = _bar_heights(values[rows], cluster[rows], own_edges, clusters)
+        heights *= _RIDGE_FILL / max(heights.sum(axis=0).max(), 1)
+        _add_bars(ax, heights, own_edges, clusters, base)
+        ax.vlines(own_cuts, base, base + 1, color="black", linewidth=1.1)
+    ax.hlines(bases, edges[0], edges[-1], color=UNLABELLED_COLOR, linewidth=0.4, zorder=0)
+    _frame(ax, edges, len(cuts))
+
+
+def _name_ridges(ax: Axes, names: list[str]) -> None:
+    size = fitting_font(axes_size(ax)[1] * 1.25, len(names))
+    texts = [shorten(name, 24) for name in names]
+    ax.set_yticks(np.arange(len(names))[::-1] + 0.4, texts, fontsize=size, **LITERAL)
+    ax.tick_params(axis="y", length=0)
+
+
 def _draw_histogram(
     ax: Axes, values: NDArray[np.floating], cuts: NDArray[np.float64], clusters: Clusters
 ) -> None:
     counted = (clusters.of_row >= 0) & np.isfinite(values)
     values, cluster = values[counted].astype(np.float64), clusters.of_row[counted]
-    edges = _bin_edges(values, cuts)
+    edges = bin_edges(values, cuts)
+    heights = _bar_heights(values, cluster, edges, clusters)
+    _add_bars(ax, heights, edges, clusters, 0)
+    for cut in cuts:
+        ax.axvline(cut, **BOUNDARY_STYLE)
+    _frame(ax, edges, 1.05 * max(heights.sum(axis=0).max(), 1))
+
+
+def _bar_heights(
+    values: NDArray[np.float64],
+    cluster: NDArray[np.intp],
+    edges: NDArray[np.float64],
+    clusters: Clusters,
+) -> NDArray[np.float64]:
+    """Clusters × bins: each cluster's part of the root of the bin's count."""
     counts, _, _ = np.histogram2d(cluster, values, [np.arange(len(clusters.names) + 1), edges])
-    heights = counts / np.sqrt(np.maximum(counts.sum(axis=0), 1))
-    tops = heights.cumsum(axis=0)
+    return counts / np.sqrt(np.maximum(counts.sum(axis=0), 1))
+
+
+def _add_bars(
+    ax: Axes,
+    heights: NDArray[np.float64],
+    edges: NDArray[np.float64],
+    clusters: Clusters,
+    base: int,
+) -> None:
     x = edges.repeat(2)[1:-1]
     outlines = [
         np.column_stack([np.r_[x, x[::-1]], np.r_[top.repeat(2), (top - height).repeat(2)[::-1]]])
-        for top, height in zip(tops, heights, strict=True)
+        for top, height in zip(base + heights.cumsum(axis=0), heights, strict=True)
     ]
     ax.add_collection(PolyCollection(outlines, facecolors=clusters.colors, linewidths=0))
-    for cut in cuts:
-        ax.axvline(cut, color="black", linewidth=0.9, linestyle=(0, (3, 2)))
+
+
+def _frame(ax: Axes, edges: NDArray[np.float64], top: float) -> None:
     margin = 0.02 * (edges[-1] - edges[0])
-    ax.set(xlim=(edges[0] - margin, edges[-1] + margin), ylim=(0, 1.05 * max(tops.max(), 1)))
+    ax.set(xlim=(edges[0] - margin, edges[-1] + margin), ylim=(0, top))
     ax.set_yticks([])
-    ax.grid(False)
-    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    ax.tick_params(labelsize=FONT_SIZE - 1, length=2, pad=2)
-    ax.xaxis.get_offset_text().set_fontsize(FONT_SIZE - 1)
+    style_ticks(ax)
     ax.spines[["top", "right", "left"]].set_visible(False)
-
-
-def _bin_edges(values: NDArray[np.float64], cuts: NDArray[np.float64]) -> NDArray[np.float64]:
-    if len(values) == 0:
-        values = np.zeros(1)
-    ordered = np.sort(values)
-    tail = int(_TAIL * len(ordered))
-    ends = np.r_[ordered[tail], ordered[-1 - tail], cuts]
-    low, high = ends.min(), ends.max()
-    if high - low <= 1e-12 * abs(high):
-        return low + np.array([-0.5, 0.5]) * max(abs(low), 1)
-    n_bins = int(np.clip(2 * sqrt(len(values)), 10, _MOST_BINS))
-    width = (high - low) / n_bins
-    gaps = np.diff(np.unique(ordered))
-    step = np.median(gaps) if len(gaps) else width
-    if step < width / 20 or len(gaps) > len(values) / 2:
-        return np.linspace(low, high, n_bins + 1)
-    # Rounded values need bins of whole steps, or the bars turn into a comb.
-    step = min(step, 4 * width)
-    width = step * max(round(width / step), 1)
-    return low - step / 2 + width * np.arange(int((high - low + step / 2) / width) + 2)

@@ -3,5 +3,6 @@
 from .alignment import Alignment
 from .confinement import confinement, cross_table
 from .fit import FEWEST_CELLS, fit_alignment
+from .sample import members_of
 
-__all__ = ["FEWEST_CELLS", "Alignment", "confinement", "cross_table", "fit_alignment"]
+__all__ = ["FEWEST_CELLS", "Alignment", "confinement", "cross_table", "fit_alignment", "members_of"]

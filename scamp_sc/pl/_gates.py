@@ -1,0 +1,175 @@
+"""Two markers against each other, with their boundaries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
+
+from .._checks import flag
+from .._engine.batches import cross_table, members_of
+from .._matrix import aligned as in_row_order
+from .._stored import StoredResult, read_result
+from ..get import cells
+from ._figure import FONT_SIZE, LITERAL, shorten, show_or_return
+from ._panels import (
+    BOUNDARY_STYLE,
+    ByBatch,
+    bin_edges,
+    columns_for,
+    cuts_of,
+    find_clusters,
+    panels,
+    read_by_batch,
+    style_ticks,
+)
+
+_LONE_PANEL, _PANEL = (270.0, 260.0), (135.0, 135.0)
+_MOST_GATES = 16  # with more, their percentages would hide the cells
+_BACKDROP = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+
+
+def gates(
+    adata: AnnData,
+    x: str,
+    y: str,
+    *,
+    key: str = "scamp",
+    parent: Any = None,
+    by_batch: bool = False,
+    aligned: bool = False,
+    ax: Axes | Sequence[Axes] | None = None,
+    show: bool | None = None,
+) -> Axes | list[Axes] | None:
+    """Plot the density of cells on two markers, with a dashed line at each boundary.
+
+    Each field between the lines shows its percentage of the panel's cells. These count cells by
+    their own values, and so differ a little from the shares of clusters.
+
+    Parameters
+    ----------
+    adata
+        Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
+    x, y
+        Two of the clustered features.
+    key
+        The `key_added` of that result.
+    parent
+        The cells to plot: a phenotype for :func:`~scamp_sc.get.cells`, such as `{"CD3": "+"}`,
+        one or more clusters, or a boolean mask. By default all that have a cluster.
+    by_batch
+        Draw a panel for each batch, with its own boundaries in its own units. Otherwise the
+        batches' aligned values share one panel.
+    aligned
+        Draw the batches' panels in the aligned units.
+    ax
+        Axes for each panel, or one to divide among them. By default those of a new figure.
+    show
+        Show the figure. By default as `scanpy.settings.autoshow` says.
+
+    Returns
+    -------
+    The axes, as a list if there are several panels, unless the figure is shown.
+
+    Examples
+    --------
+    >>> ss.pl.gates(adata, "CD4", "CD8", parent={"CD3": "+"}, by_batch=True)
+    """
+    result = read_result(adata, key)
+    features = [str(x), str(y)]
+    if flag("by_batch", by_batch):
+        shown = read_by_batch(result, features, aligned=flag("aligned", aligned))
+    else:
+        cuts = [cuts_of(result.boundaries, name)[None] for name in features]
+        shown = ByBatch([""], result.cluster.clip(max=0), result.values(features), cuts)
+    rows = _parent_rows(result, parent) & (shown.of_row >= 0) & np.isfinite(shown.values).all(1)
+    if not rows.any():
+        which = "of `adata`" if parent is None else "in `parent`"
+        raise ValueError(f"No cell {which} has a cluster under {key!r}. Plot other cells.")
+    values = shown.values[rows].astype(np.float64)
+    edges = [bin_edges(values[:, axis], shown.cuts[axis].ravel()) for axis in (0, 1)]
+
+    count = len(shown.names)
+    n_columns = columns_for(count)
+    axes = panels(ax, count, "batches", _PANEL if count > 1 else _LONE_PANEL, n_columns)
+    for number, members in enumerate(members_of(shown.of_row[rows], count)):
+        panel, own_cuts = axes[number], [each[number] for each in shown.cuts]
+        _draw_density(panel, values[members], edges)
+        _draw_gates(panel, values[members], own_cuts)
+        title = f"{shorten(shown.names[number], 18)} ({len(members):,})"
+        title = title if by_batch else f"{len(members):,} cells"
+        panel.set_title(title, fontsize=FONT_SIZE, pad=3, **LITERAL)
+        in_grid = ax is None or isinstance(ax, Axes)
+        if not in_grid or number + n_columns >= count:
+            panel.set_xlabel(shorten(features[0], 24), fontsize=FONT_SIZE + 1, **LITERAL)
+        if not in_grid or number % n_columns == 0:
+            panel.set_ylabel(shorten(features[1], 24), fontsize=FONT_SIZE + 1, **LITERAL)
+    return show_or_return(axes if count > 1 else axes[0], show)
+
+
+def _parent_rows(result: StoredResult, parent: Any) -> NDArray[np.bool_]:
+    adata = result.adata
+    if parent is None:
+        return np.ones(adata.n_obs, dtype=bool)
+    if isinstance(parent, Mapping):
+        return cells(adata, parent, key=result.key)
+    if isinstance(parent, str) or not isinstance(parent, Iterable):
+        parent = [parent]
+    given = np.asarray(
+        in_row_order(parent, adata.obs_names) if hasattr(parent, "shape") else list(parent)
+    )
+    if pd.api.types.infer_dtype(given.ravel(), skipna=False) == "boolean":
+        if given.shape != (adata.n_obs,):
+            raise ValueError(
+                f"`parent` is a mask of shape {given.shape}, and must have one value for each of "
+                f"the {adata.n_obs:,} cells."
+            )
+        return given.astype(bool)
+    return np.isin(result.cluster, find_clusters(given.ravel(), result.names, "parent"))
+
+
+def _draw_density(ax: Axes, values: NDArray[np.float64], edges: list[NDArray[np.float64]]) -> None:
+    counts = np.histogram2d(values[:, 0], values[:, 1], edges)[0]
+    # Smoothed for the colour alone, so that every occupied bin shows, and no empty one.
+    density = np.ma.masked_where(counts == 0, gaussian_filter(counts, 0.8)).T
+    norm = LogNorm(0.25, max(density.filled(0).max(), 2))
+    ax.pcolormesh(*edges, density, norm=norm, cmap="turbo", rasterized=True)
+    margins = [0.03 * (each[-1] - each[0]) for each in edges]
+    ax.set_xlim(edges[0][0] - margins[0], edges[0][-1] + margins[0])
+    ax.set_ylim(edges[1][0] - margins[1], edges[1][-1] + margins[1])
+    style_ticks(ax)
+    ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+
+
+def _draw_gates(ax: Axes, values: NDArray[np.float64], cuts: list[NDArray[np.float64]]) -> None:
+    for line, own in zip((ax.axvline, ax.axhline), cuts, strict=True):
+        for cut in own:
+            line(cut, **BOUNDARY_STYLE)
+    shape = len(cuts[0]) + 1, len(cuts[1]) + 1
+    if not 1 < shape[0] * shape[1] <= _MOST_GATES or len(values) == 0:
+        return
+    levels = [own.searchsorted(column) for own, column in zip(cuts, values.T, strict=True)]
+    shares = cross_table(levels[0], levels[1], shape) / len(values)
+    across = _text_places(cuts[0], ax.get_xlim(), ("left", "center", "right"))
+    up = _text_places(cuts[1], ax.get_ylim(), ("bottom", "center", "top"))
+    for ((x, ha), (y, va)), share in zip(product(across, up), shares.flat, strict=True):
+        ax.text(x, y, f"{share:.1%}", ha=ha, va=va, fontsize=FONT_SIZE - 1, bbox=_BACKDROP)
+
+
+def _text_places(
+    cuts: NDArray[np.float64], limits: tuple[float, float], sides: tuple[str, str, str]
+) -> list[tuple[float, str]]:
+    """A place and an alignment for each level. The outer ones are at the edges, clear of cells."""
+    inset = 0.02 * (limits[1] - limits[0])
+    between = [(float(middle), sides[1]) for middle in (cuts[1:] + cuts[:-1]) / 2]
+    last = (limits[1] - inset, sides[2])
+    return [(limits[0] + inset, sides[0]), *between, last] if len(cuts) else [last]
