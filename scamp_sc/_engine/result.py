@@ -24,8 +24,8 @@ class Labels(NamedTuple):
 class Clustering:
     """The vote over all iterations.
 
-    Cluster `c` carries label `c`. Labels past `n_clusters` had votes but won no row. No two rows
-    of `labels`, or of `runoff_labels`, read the same in words.
+    Cluster `c` carries label `c`. Labels past `n_clusters` had votes but won no row. Clusters
+    that differ only by degree have equal rows of `labels`, which `labels.wording` tells apart.
     """
 
     cluster: NDArray[np.int32]  # a row's maximum-vote cluster, largest cluster first

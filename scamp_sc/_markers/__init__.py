@@ -5,7 +5,15 @@ drops out in half of a cluster's cells, whereas a mean counts both how often a g
 strongly.
 """
 
-from .choose import Markers, choose_markers, describe_by_all
-from .moments import Moments, cluster_moments
+from .choose import Markers, choose_markers, describe_by_all, separation
+from .moments import Moments, cluster_moments, contrast
 
-__all__ = ["Markers", "Moments", "choose_markers", "cluster_moments", "describe_by_all"]
+__all__ = [
+    "Markers",
+    "Moments",
+    "choose_markers",
+    "cluster_moments",
+    "contrast",
+    "describe_by_all",
+    "separation",
+]

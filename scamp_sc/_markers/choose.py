@@ -56,17 +56,16 @@ def _evidence(moments: Moments) -> float:
     return float(-ndtri(_FALSE_BOUNDARIES / (2 * moments.mean.size)))
 
 
-def _separation(cluster: int, moments: Moments, evidence: float) -> NDArray[np.float64]:
-    """Clusters × features, from -1 to 1: how surely a cell of `cluster` lies above one of theirs.
+def separation(one: Moments, other: Moments, evidence: float) -> NDArray[np.float64]:
+    """From -1 to 1: how surely a cell of `one` lies above a cell of `other`. They broadcast.
 
     For normal values this is twice the area under the ROC curve, less one. Differences that
     chance could explain are shrunk towards zero. So are small fold changes: a gene that is on in
     one cluster and off in another names it better than a housekeeping gene that is a little up.
     """
-    effect, errors = contrast(moments.at(cluster), moments)
-    own = moments.mean[cluster]
-    larger = np.maximum(np.abs(moments.mean), np.abs(own)).clip(min=np.finfo(float).tiny)
-    fold = (np.abs(moments.mean - own) / larger).clip(_LEAST_FOLD_WEIGHT, 1)
+    effect, errors = contrast(one, other)
+    larger = np.maximum(np.abs(other.mean), np.abs(one.mean)).clip(min=np.finfo(float).tiny)
+    fold = (np.abs(other.mean - one.mean) / larger).clip(_LEAST_FOLD_WEIGHT, 1)
     return erf(effect / 2) * fold * errors**2 / (errors**2 + evidence**2)
 
 
@@ -86,11 +85,11 @@ def _shortlist(moments: Moments, evidence: float) -> NDArray[np.intp]:
     """The features that best set some cluster apart from all others, or from any one."""
     wanted = np.zeros(moments.mean.shape[1], dtype=bool)
     for cluster in range(len(moments.mean)):
-        separation = _separation(cluster, moments, evidence)
-        ranked = np.argsort(separation.sum(axis=0), kind="stable")
+        apart = separation(moments.at(cluster), moments, evidence)
+        ranked = np.argsort(apart.sum(axis=0), kind="stable")
         wanted[ranked[:_SHORTLIST]] = wanted[ranked[-_SHORTLIST:]] = True
-        nearest = np.argsort(np.abs(separation).max(axis=1), kind="stable")[:_SHORTLIST]
-        wanted[np.argsort(separation[nearest], axis=1, kind="stable")[:, -_USUAL_TERMS:]] = True
+        nearest = np.argsort(np.abs(apart).max(axis=1), kind="stable")[:_SHORTLIST]
+        wanted[np.argsort(apart[nearest], axis=1, kind="stable")[:, -_USUAL_TERMS:]] = True
     return np.flatnonzero(wanted)
 
 
@@ -98,13 +97,13 @@ def _cover(cluster: int, moments: Moments, level: NDArray[np.intp], evidence: fl
     """Greedily add the term that best rules out the clusters still confused with this one."""
     own = level[cluster]
     differs = (level != own) & (level != UNMEASURED) & (own != UNMEASURED)
-    separation = np.abs(_separation(cluster, moments, evidence)) * differs
+    apart = np.abs(separation(moments.at(cluster), moments, evidence)) * differs
     appeal = np.select([own == 0, own < level.max(axis=0)], [_ABSENCE_WEIGHT, _MIDDLE_WEIGHT], 1)
     matching = differs.any(axis=1)  # clusters that the terms so far describe just as well
     confusion = matching.astype(np.float64)
     terms: list[int] = []
     while confusion.any():
-        gain = confusion @ separation * appeal / confusion.sum()
+        gain = confusion @ apart * appeal / confusion.sum()
         gain[terms] = 0
         if matching.any():
             gain[~differs[matching].any(axis=0)] = -1
@@ -112,7 +111,7 @@ def _cover(cluster: int, moments: Moments, level: NDArray[np.intp], evidence: fl
             break
         terms.append(int(gain.argmax()))
         matching &= ~differs[:, terms[-1]]
-        confusion *= 1 - separation[:, terms[-1]]
+        confusion *= 1 - apart[:, terms[-1]]
     return terms
 
 

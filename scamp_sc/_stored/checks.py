@@ -9,6 +9,7 @@ from .._checks import text
 from .._engine.labels.words import UNNAMED
 from .._messages import warn
 from .._names import listed
+from .columns import obs_column
 from .layout import (
     DIP_SUFFIX,
     MARKERS_SUFFIX,
@@ -17,9 +18,8 @@ from .layout import (
     PCA_SUFFIX,
     clustering_keys,
     holds_own_pca,
-    is_clustering,
-    is_dip,
-    is_markers,
+    is_left_of_ours,
+    is_result,
 )
 
 
@@ -37,7 +37,7 @@ def check_key(adata: AnnData, key: str, *, own_pca: bool) -> None:
                 f"with the result under {other!r}. Choose another key."
             )
     taken = []
-    rerun = is_clustering(adata.uns.get(key))
+    rerun = is_result(adata.uns.get(key))
     # `anndata.concat` keeps a result's columns and drops its `uns`.
     orphaned = not rerun and all(key + end in adata.obs for end in ("", "_label", "_confidence"))
     if not rerun and key in adata.uns:
@@ -58,7 +58,7 @@ def check_dip_key(adata: AnnData, key: str) -> None:
     """Refuse a key under which `tl.dip` would overwrite something else."""
     _check_key_text(key)
     name = key + DIP_SUFFIX
-    if name in adata.uns and not is_dip(adata.uns[name]):
+    if name in adata.uns and not is_left_of_ours(adata.uns[name]):
         raise ValueError(
             f"`key_added={key!r}` would overwrite adata.uns[{name!r}], which does not hold dip "
             "p-values. Choose another key, or delete that first."
@@ -68,15 +68,19 @@ def check_dip_key(adata: AnnData, key: str) -> None:
 def check_markers_key(adata: AnnData, groupby: str) -> None:
     """Refuse to overwrite what `tl.annotate` did not write."""
     name = groupby + MARKERS_SUFFIX
-    if is_markers(adata.uns.get(name)):
-        return
-    # `anndata.concat` keeps our column of labels and drops our entry of `uns`.
-    foreign_column = name in adata.obs and not _reads_as_labels(adata.obs[name])
-    if name in adata.uns or foreign_column:
+    if holds_foreign_markers(adata, groupby):
         raise ValueError(
-            f"adata.{'obs' if foreign_column else 'uns'}[{name!r}] was not written by "
+            f"adata.{'uns' if name in adata.uns else 'obs'}[{name!r}] was not written by "
             "`tl.annotate`, which would overwrite it. Rename or delete it first."
         )
+
+
+def holds_foreign_markers(adata: AnnData, groupby: str) -> bool:
+    name = groupby + MARKERS_SUFFIX
+    if name in adata.uns:
+        return not is_left_of_ours(adata.uns[name])
+    # `anndata.concat` keeps our column of labels and drops our entry of `uns`.
+    return name in adata.obs and not _reads_as_labels(obs_column(adata, name))
 
 
 def check_target(adata: AnnData, *, copy: bool) -> None:

@@ -2,22 +2,66 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from natsort import natsorted
 from numpy.typing import NDArray
 
+from .._messages import warn
 from .palette import palette
+
+
+def in_memory(value: Any) -> Any:
+    """`value` with whatever `anndata.experimental.read_lazy` left on disk read in."""
+    if hasattr(value, "to_memory"):
+        return value.to_memory()
+    if hasattr(value, "compute"):
+        return value.compute()
+    if isinstance(value, Mapping):
+        return {name: in_memory(part) for name, part in value.items()}
+    return value
+
+
+def obs_column(adata: AnnData, name: str) -> pd.Series:
+    if isinstance(adata.obs, pd.DataFrame):
+        return adata.obs[name]
+    column: pd.Series = in_memory(adata.obs[[name]])[name]
+    return column
 
 
 def category_colors(adata: AnnData, column: str) -> dict[str, str]:
     """The colour of each category, by its text: the stored one, or else from our palette."""
-    names = [str(name) for name in categories(adata.obs[column]).categories]
-    stored = adata.uns.get(f"{column}_colors", ())
-    return dict(
-        zip(names, stored if len(stored) >= len(names) else palette(len(names)), strict=False)
-    )
+    names = [str(name) for name in categories(obs_column(adata, column)).categories]
+    ours = dict(zip(names, palette(len(names)), strict=True))
+    stored = in_memory(adata.uns.get(f"{column}_colors"))
+    try:
+        if isinstance(stored, Mapping):
+            chosen = {str(name): color for name, color in stored.items() if str(name) in ours}
+        else:
+            listed = [stored] if isinstance(stored, str) else [] if stored is None else list(stored)
+            chosen = dict(zip(names, listed, strict=False)) if len(listed) >= len(names) else {}
+        return ours | {name: _color_text(color) for name, color in chosen.items()}
+    except (TypeError, ValueError):
+        warn(
+            f"adata.uns['{column}_colors'] does not hold colours that matplotlib knows, so the "
+            "usual ones are used. Give it one colour for each category."
+        )
+        return ours
+
+
+def _color_text(color: Any) -> str:
+    """Any of matplotlib's colours as text, which saves."""
+    if isinstance(color, str) and re.fullmatch("#[0-9a-fA-F]{6}", color):
+        return str(color)
+    from matplotlib.colors import to_hex, to_rgba  # slow to import
+
+    rgba = to_rgba(color)
+    return str(color) if isinstance(color, str) else to_hex(rgba, keep_alpha=rgba[3] < 1)
 
 
 def categories(column: pd.Series) -> pd.Categorical:

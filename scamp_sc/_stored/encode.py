@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,44 +11,41 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from .._engine.labels.words import label_text
+from .._engine.labels.naming import Names
+from .._engine.labels.wording import label_terms, word_clusters
+from .._engine.labels.words import UNNAMED
 from .._engine.result import UNCERTAIN, Clustering, Labels
 from .._matrix import Projection, Source, Table
 from .._names import unique_names
 from .._transfer.examples import pick_examples
-from .layout import DIP_SUFFIX, FORMAT_VERSION, OWN_PCA, PCA_SUFFIX
+from .joined import run_stamp
+from .layout import DIP_SUFFIX, FORMAT_VERSION, MARKERS_SUFFIX, OWN_PCA, PCA_SUFFIX, RUN_SUFFIX
+from .markers import read_markers
 from .palette import palette
 from .read import UNLABELLED, StoredResult
 from .tables import boundaries_table, categorical, feature_table, limits_table, text_array
+from .write import Fields
 
 _UNCERTAIN_TEXT = "uncertain"
 _UNCERTAIN_COLOR = "#808080"
-
-
-@dataclass(frozen=True)
-class Fields:
-    """What a result adds to an AnnData, by the suffix that follows its key."""
-
-    obs: dict[str, Any] = field(default_factory=dict)
-    obsm: dict[str, Any] = field(default_factory=dict)
-    uns: dict[str, Any] = field(default_factory=dict)
 
 
 def encode_clustering(clustering: Clustering, table: Table, params: Mapping[str, Any]) -> Fields:
     """The fields for a clustering of `table`."""
     values, features, rows = table.values, table.features, table.rows
     n_clusters = clustering.n_clusters
-    labels, runoff_labels = _label_texts(features, clustering.labels, clustering.runoff_labels)
-    names = [str(number) for number in range(n_clusters)]
-    colors = palette(n_clusters + len(runoff_labels))
-    fields = _cluster_fields(
+    fields = encode_groups(
         spread(clustering.cluster, rows, UNLABELLED),
-        names,
-        labels[:n_clusters],
+        Names(clustering.labels, clustering.boundaries),
+        features,
         palette(n_clusters),
+        sample=(values, clustering.cluster),
     )
+    entry = fields.uns[""]
+    labels, runoff_codes, runoff_labels = _ballot_texts(clustering, features, entry["labels"])
+    colors = palette(n_clusters + len(runoff_labels))
 
-    runoff = _runoff_column(clustering.runoff, runoff_labels, labels[:n_clusters], rows)
+    runoff = _runoff_column(runoff_codes, runoff_labels, labels[:n_clusters], rows)
     color_of = dict(zip(labels, fields.uns["_colors"], strict=False))
     color_of[_UNCERTAIN_TEXT] = _UNCERTAIN_COLOR
     spare = iter(colors[n_clusters:])
@@ -65,12 +61,12 @@ def encode_clustering(clustering: Clustering, table: Table, params: Mapping[str,
     fields.obsm["_votes"] = _spread_votes(votes, rows)
 
     examples = pick_examples(values, clustering.cluster)
-    fields.uns[""] = {
+    entry |= {
         "format_version": FORMAT_VERSION,
         "params": dict(params),
         "n_iter": int(clustering.n_iter),
         "settled": bool(clustering.settled),
-        "n_clusters": n_clusters,
+        "run": run_stamp(*examples, entry["boundaries"]["boundary"].to_numpy()),
         "ingested": False,
         "features": feature_table(
             features,
@@ -78,12 +74,38 @@ def encode_clustering(clustering: Clustering, table: Table, params: Mapping[str,
             maximum=values.max(axis=0).astype(np.float64),
         ),
         "labels": text_array(labels),
-        "levels": _levels_table(clustering.labels, n_clusters, features),
-        "boundaries": boundaries_table(clustering.boundaries, features),
         "limits": limits_table(clustering.limits, features),
         "examples": examples._asdict(),
     }
     _add_origin(fields, table)
+    return fields
+
+
+def encode_groups(
+    cluster: NDArray[np.integer],
+    names: Names,
+    features: Sequence[str],
+    colors: Sequence[str],
+    *,
+    sample: tuple[NDArray[np.floating], NDArray[np.integer]],
+) -> Fields:
+    """The fields that name any groups, which need no votes. -1 in `cluster` leaves a row out.
+
+    `sample` is the values and the groups of some rows of every group, or of all.
+    """
+    sizes = np.bincount(cluster + 1)[1:]
+    wording = word_clusters(*sample, *names, features, sizes)
+    numbers = [str(number) for number in range(len(sizes))]
+    texts = {"": numbers, "_label": wording.labels, "_short": wording.short}
+    fields = _cluster_fields(cluster, texts, colors)
+    fields.uns[""] = {
+        "n_clusters": len(sizes),
+        "labels": text_array(wording.labels),
+        "short": text_array(wording.short),
+        "levels": _levels_table(names.labels, len(sizes), features),
+        "boundaries": boundaries_table(names.boundaries, features),
+        "valley": wording.valley,
+    }
     return fields
 
 
@@ -98,14 +120,25 @@ def encode_ingested(
     """The fields for the rows of `table`, which were given the clusters of `reference`."""
     # An empty category would make `rank_genes_groups` raise.
     present, codes = np.unique(cluster, return_inverse=True)
-    names, labels, colors = (
-        [texts[number] for number in present]
-        for texts in (reference.names, reference.labels, reference.colors)
+    texts = {"": reference.names, "_label": reference.labels, "_short": reference.short}
+    markers = read_markers(reference.adata, reference.key) if reference.column_is_intact else None
+    if markers is not None:
+        # The reference may have lost a cluster before it was annotated.
+        texts[MARKERS_SUFFIX] = [
+            markers.labels.get(name, f"no marker (cluster {name})") for name in reference.names
+        ]
+    colors = reference.colors
+    fields = _cluster_fields(
+        spread(codes, table.rows, UNLABELLED),
+        {suffix: [each[number] for number in present] for suffix, each in texts.items()},
+        [colors[number] for number in present],
     )
-    fields = _cluster_fields(spread(codes, table.rows, UNLABELLED), names, labels, colors)
+    if markers is not None:
+        fields.uns[MARKERS_SUFFIX] = copy.deepcopy(dict(markers.entry))
     fields.obs["_confidence"] = spread(confidence, table.rows, np.nan)
     fields.obs["_outlier"] = spread(outlier, table.rows, False)
     fields.uns[""] = copy.deepcopy(dict(reference.entry)) | {"ingested": True}
+    fields.uns[""].pop("derived_from", None)
     _add_origin(fields, table)
     return fields
 
@@ -122,19 +155,11 @@ def encode_dip(
     return Fields(uns={DIP_SUFFIX: entry})
 
 
-def inherit_own_pca(new: dict[str, Any], old: Mapping[str, Any]) -> None:
-    """Hand the old entry's PCA to the new one, which clustered some of its components again."""
-    components = pd.Index(old["features"]["feature"]).get_indexer(new["features"]["feature"])
-    if (components >= 0).all():
-        projection = dict(old["projection"])
-        projection["loadings"] = projection["loadings"][:, components]
-        projection["offsets"] = projection["offsets"][components]
-        new.update(source=dict(old["source"]), projection=projection)
-
-
 def _add_origin(fields: Fields, table: Table) -> None:
-    """Record where the values are, keeping them if the AnnData does not hold them."""
+    """Record the run, and where the values are, keeping them if the AnnData does not hold them."""
     entry = fields.uns[""]
+    if "run" in entry:
+        fields.obs[RUN_SUFFIX] = categorical(table.rows.astype(np.int8) - 1, [str(entry["run"])])
     if table.source is None:
         fields.obsm[PCA_SUFFIX] = spread(table.values, table.rows, np.nan)
         entry["source"] = {"kind": OWN_PCA, "key": ""}
@@ -169,30 +194,40 @@ def spread(values: NDArray[Any], rows: NDArray[np.bool_], fill: float) -> NDArra
 
 
 def _cluster_fields(
-    cluster: NDArray[np.integer], names: Sequence[str], labels: Sequence[str], colors: Sequence[str]
+    cluster: NDArray[np.integer], texts: Mapping[str, Sequence[str]], colors: Sequence[str]
 ) -> Fields:
+    """For each suffix a column with its texts, all in the same colours."""
     return Fields(
-        obs={"": categorical(cluster, names), "_label": categorical(cluster, labels)},
-        uns={"_colors": text_array(colors), "_label_colors": text_array(colors)},
+        obs={suffix: categorical(cluster, each) for suffix, each in texts.items()},
+        uns={f"{suffix}_colors": text_array(colors) for suffix in texts},
     )
 
 
-def _label_texts(
-    features: Sequence[str], labels: Labels, runoff_labels: Labels
-) -> tuple[list[str], list[str]]:
-    """Texts that are equal only where the words are, whatever the features are called."""
-    texts: dict[tuple[str, ...], str] = {}
-    wordings = []
-    for table in (labels, runoff_labels):
-        for level, n_levels in zip(table.level.tolist(), table.n_levels.tolist(), strict=True):
-            terms = [term for term in zip(features, level, n_levels, strict=True) if term[2]]
-            wording = tuple(label_text([term]) for term in terms)
-            texts.setdefault(wording, ", ".join(wording) or label_text([]))
-            wordings.append(wording)
+def _ballot_texts(
+    clustering: Clustering, features: Sequence[str], cluster_labels: Sequence[str]
+) -> tuple[list[str], NDArray[np.int32], list[str]]:
+    """The texts of all labels with votes, each row's run-off code, and those codes' texts."""
+    voted, blended = (
+        [label_terms(features, *row) for row in zip(*table, strict=True)]
+        for table in (clustering.labels, clustering.runoff_labels)
+    )
+    n_clusters = len(cluster_labels)
     # A feature called "A lowest, B" can make two different labels read the same.
-    texts = dict(zip(texts, unique_names(texts.values()), strict=True))
-    all_texts = [texts[wording] for wording in wordings]
-    return all_texts[: len(labels.level)], all_texts[len(labels.level) :]
+    others = list(dict.fromkeys(voted[n_clusters:] + blended))
+    plain = {terms: ", ".join(terms) or UNNAMED for terms in others}
+    text_of = {terms: text for terms, text in zip(voted, cluster_labels, strict=False)}
+    text_of = {terms: text for terms, text in text_of.items() if plain.get(terms) == text}
+    fresh = [terms for terms in others if terms not in text_of]
+    texts = unique_names([*cluster_labels, *(plain[terms] for terms in fresh)])
+    text_of |= dict(zip(fresh, texts[n_clusters:], strict=True))
+
+    # A row whose run-off gave its own cluster's levels also gets that cluster's degrees.
+    number = {terms: at for at, terms in enumerate(dict.fromkeys(blended))}
+    own = np.array([number.get(terms, -2) for terms in voted[:n_clusters]])
+    is_own = np.array([*map(number.get, blended), -1])[clustering.runoff] == own[clustering.cluster]
+    codes = np.where(is_own, len(blended) + clustering.cluster, clustering.runoff)
+    labels = [*cluster_labels, *(text_of[terms] for terms in voted[n_clusters:])]
+    return labels, codes, [*(text_of[terms] for terms in blended), *cluster_labels]
 
 
 def _runoff_column(

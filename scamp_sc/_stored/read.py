@@ -13,11 +13,14 @@ from anndata import AnnData
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
+from .._engine.labels.wording import Wording, word_clusters
+from .._engine.result import Labels
 from .._matrix import Projection, Source, check_anndata
 from .._messages import warn
 from .._names import find_features, listed, unique_names
 from .._transfer.examples import Examples
-from .columns import category_colors, one_to_one
+from .columns import category_colors, obs_column, one_to_one
+from .joined import is_joined
 from .layout import OWN_PCA, PCA_SUFFIX, clustering_entry, dip_entry
 from .palette import palette
 from .tables import with_words
@@ -29,7 +32,14 @@ UNLABELLED = -1
 def read_result(adata: AnnData, key: str = "scamp") -> StoredResult:
     """The result of `tl.scamp` or `tl.ingest` under `key`."""
     check_anndata(adata)
-    return StoredResult(adata, key, clustering_entry(adata, key))
+    entry = clustering_entry(adata, key)
+    if is_joined(adata, key):
+        raise ValueError(
+            f"The cells under {key!r} come from several results, as after `anndata.concat`, and "
+            "their clusters do not correspond. Run `scamp_sc.tl.scamp` on all of them, with "
+            "`batch_key` if they are batches, or label one part from the other with `tl.ingest`."
+        )
+    return StoredResult(adata, key, entry)
 
 
 def read_dip(adata: AnnData, key: str = "scamp") -> pd.DataFrame:
@@ -109,6 +119,30 @@ class StoredResult:
         return _texts(self.entry["labels"])
 
     @cached_property
+    def short(self) -> list[str]:
+        """Each cluster's short name."""
+        return _texts(self.entry["short"]) if "short" in self.entry else self._wording.short
+
+    @property
+    def valley(self) -> NDArray[np.bool_]:
+        """For each row of `boundaries`, whether it lies in a valley of all the clustered cells."""
+        stored = self.entry.get("valley")
+        return np.array(self._wording.valley if stored is None else stored, dtype=bool)
+
+    @cached_property
+    def _wording(self) -> Wording:
+        """What the first release did not store, from its examples."""
+        position, examples = pd.Index(self.features).get_indexer, self.examples
+        level, n_levels = np.zeros((2, self.n_clusters, len(self.features)), np.int16)
+        terms = self.levels["cluster"], position(self.levels["feature"])
+        level[terms], n_levels[terms] = self.levels["level"], self.levels["n_levels"]
+        table = self.boundaries
+        column, cuts = position(table["feature"]), table["boundary"].to_numpy()
+        boundaries = {int(at): cuts[column == at] for at in np.unique(column)}
+        labels = Labels(level, n_levels)
+        return word_clusters(*examples[:2], labels, boundaries, self.features, examples.sizes)
+
+    @cached_property
     def levels(self) -> pd.DataFrame:
         """The labels' terms: `cluster` (a number), `feature`, and the columns of `with_words`."""
         return with_words(self._table("levels"))
@@ -131,9 +165,10 @@ class StoredResult:
         for column, known in (
             (f"{self.key}_label", self.labels[: self.n_clusters]),
             (self.key, numbers),
+            (f"{self.key}_short", _texts(self.entry.get("short", ()))),
         ):
             if column in self.adata.obs:
-                values = pd.Categorical(self.adata.obs[column])
+                values = pd.Categorical(obs_column(self.adata, column))
                 found = pd.Index(known).get_indexer(pd.Index(_texts(values.categories)))
                 if (found >= 0).all():
                     return np.append(found, UNLABELLED)[values.codes]
@@ -157,7 +192,7 @@ class StoredResult:
         """Each present cluster's category in `obs[key]`, if that still divides the rows alike."""
         if self.key not in self.adata.obs:
             return None
-        values = pd.Categorical(self.adata.obs[self.key])
+        values = pd.Categorical(obs_column(self.adata, self.key))
         if (code_of := one_to_one(self.cluster, values.codes)) is None:
             warn(
                 f"adata.obs[{self.key!r}] no longer divides the cells as they were clustered, so "
@@ -196,11 +231,16 @@ class StoredResult:
         column = f"{self.key}_confidence"
         if column not in self.adata.obs:
             raise KeyError(f"adata.obs[{column!r}] was removed. Run `scamp_sc.tl.scamp` again.")
-        return self.adata.obs[column].to_numpy(dtype=np.float64, na_value=np.nan)
+        return obs_column(self.adata, column).to_numpy(dtype=np.float64, na_value=np.nan)
 
     @property
     def votes(self) -> csr_matrix:
         """Rows × labels."""
+        if "derived_from" in self.entry:
+            raise ValueError(
+                "A cut of a tree has no votes of its own. "
+                f"See those under the key {str(self.entry['derived_from'])!r}."
+            )
         if self.ingested:
             raise ValueError(
                 "These cells were labelled by `tl.ingest`, so they have no votes. "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,9 @@ from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine.labels.words import level_word
-from .._matrix import aligned
+from .._matrix import aligned, check_anndata
 from .._names import find_features, listed, suggest
-from .._stored import StoredResult, read_result
+from .._stored import StoredMarkers, StoredResult, read_naming, read_result
 
 
 def cells(
@@ -20,36 +21,44 @@ def cells(
     phenotype: Mapping[str, str | int | Sequence[str | int]],
     *,
     key: str = "scamp",
+    markers: bool | None = None,
 ) -> NDArray[np.bool_]:
-    """The cells whose cluster's label has every term of a phenotype.
+    """The cells whose cluster has every term of a phenotype.
+
+    Whole clusters are selected, so this is no gate on single cells.
 
     Parameters
     ----------
     adata
         Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
     phenotype
-        For each feature a level, as its word or its number from 0, or a list of levels of
-        which any will do.
+        For each feature `"-"` for its negative range, which is the lowest level, or `"+"` for any
+        level above that. Or a level, as its word or its number from 0, or a list of these of
+        which any will do. After :func:`~scamp_sc.tl.annotate`, any gene can be named.
     key
-        The `key_added` of that result.
+        The `key_added` of that result, or any `groupby` of :func:`~scamp_sc.tl.annotate`.
+    markers
+        Whether to go by the levels of :func:`~scamp_sc.tl.annotate`. By default, for the features
+        that were not clustered.
 
     Returns
     -------
     A boolean mask over the rows of `adata`. It is false for rows that were left out, and for
-    clusters whose label does not name one of the features.
+    clusters whose label leaves out one of the clustered features that are named.
 
     Examples
     --------
-    >>> t_helpers = adata[ss.get.cells(adata, {"CD3": "highest", "CD4": ["medium", "highest"]})]
+    >>> t_helpers = adata[ss.get.cells(adata, {"CD3": "+", "CD4": "+", "CD8": "-"})]
+    >>> dim = ss.get.cells(adata, {"CD4": ["lowest", "medium"]})
     """
-    result = read_result(adata, key)
     if not isinstance(phenotype, Mapping):
-        raise TypeError("`phenotype` must map features to levels, as in {'CD3': 'highest'}.")
-    find_features(phenotype, result.features, "the clustered features")
-    matching = np.arange(result.n_clusters)
+        check_anndata(adata)
+        raise TypeError("`phenotype` must map features to levels, as in {'CD3': '+'}.")
+    mask = _of_clusters(read_naming(adata, key, markers, []), None)
     for feature, wanted in phenotype.items():
-        matching = np.intersect1d(matching, _clusters_at(result, str(feature), wanted))
-    return np.isin(result.cluster, matching)
+        naming = read_naming(adata, key, markers, [feature])
+        mask &= _of_clusters(naming, _clusters_at(_terms(naming, str(feature)), feature, wanted))
+    return mask
 
 
 def votes(adata: AnnData, cells: ArrayLike | None = None, *, key: str = "scamp") -> pd.DataFrame:
@@ -90,20 +99,53 @@ def votes(adata: AnnData, cells: ArrayLike | None = None, *, key: str = "scamp")
     )
 
 
-def _clusters_at(result: StoredResult, feature: str, wanted: object) -> NDArray[np.int64]:
-    terms = result.levels[result.levels["feature"] == feature]
+def _of_clusters(
+    naming: StoredResult | StoredMarkers, clusters: NDArray[Any] | None
+) -> NDArray[np.bool_]:
+    """The rows of these clusters, or of any."""
+    if isinstance(naming, StoredResult):
+        codes, known = naming.cluster, np.arange(naming.n_clusters)
+    else:
+        codes, known = naming.groups.codes, np.array(list(map(str, naming.groups.categories)))
+    return np.append(pd.Index(known).isin(known if clusters is None else clusters), False)[codes]
+
+
+def _terms(naming: StoredResult | StoredMarkers, feature: str) -> pd.DataFrame:
+    """The clusters' levels on one feature."""
+    if isinstance(naming, StoredMarkers):
+        if (terms := naming.levels_of(feature)).empty:
+            raise ValueError(
+                f"The clusters do not clearly differ in {feature!r}, so it has no levels. "
+                "Choose another gene, or select single cells by their own values."
+            )
+        return terms
+    if feature not in naming.features and naming.source.is_pca:
+        raise KeyError(
+            f"There is no feature {feature!r} in the clustered features. "
+            f"{suggest(feature, naming.features)} To go by genes, run `scamp_sc.tl.annotate` first."
+        )
+    find_features([feature], naming.features, "the clustered features")
+    terms = naming.levels[naming.levels["feature"] == feature]
     if terms.empty:
-        named = listed(result.levels["feature"].unique()) or "no feature"
+        named = listed(naming.levels["feature"].unique()) or "no feature"
         raise ValueError(
             f"No label names {feature!r}, so it has no levels. The labels name {named}. "
             "To name it, give it `boundaries` in `tl.scamp`."
         )
+    return terms
+
+
+def _clusters_at(terms: pd.DataFrame, feature: str, wanted: object) -> NDArray[Any]:
     counts = sorted(set(terms["n_levels"]))
     words = list(dict.fromkeys(level_word(level, n) for n in counts for level in range(n)))
     several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
     matches = np.zeros(len(terms), dtype=bool)
     for level in wanted if several else [wanted]:  # type: ignore[attr-defined]
-        if isinstance(level, str) and level in words:
+        if isinstance(level, str) and level in ("+", "-", "\N{MINUS SIGN}"):
+            matches |= (terms["level"] > 0).to_numpy() == (level == "+")
+        elif isinstance(level, str) and level in ("++", "+++") and len(level) < counts[-1]:
+            matches |= (terms["level"] >= len(level)).to_numpy()
+        elif isinstance(level, str) and level in words:
             matches |= (terms["word"] == level).to_numpy()
         elif (
             isinstance(level, int | np.integer)
@@ -114,7 +156,7 @@ def _clusters_at(result: StoredResult, feature: str, wanted: object) -> NDArray[
         else:
             raise ValueError(
                 f"{feature!r} has no level {level!r}. Its levels are {listed(words)}, "
-                f"or the numbers 0 to {counts[-1] - 1}."
+                f"or the numbers 0 to {counts[-1] - 1}. '+' and '-' serve too."
             )
     return terms["cluster"].to_numpy()[matches]
 

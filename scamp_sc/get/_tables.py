@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._checks import flag
 from .._engine.labels.words import UNNAMED
-from .._stored import StoredResult, read_result
+from .._stored import StoredMarkers, StoredResult, read_markers, read_naming
 from ._short_labels import shortest_labels
 
 
-def boundaries(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
+def boundaries(adata: AnnData, *, key: str = "scamp", markers: bool = False) -> pd.DataFrame:
     """The values that separate each feature's levels.
 
     A value's level is the number of its feature's boundaries that it exceeds.
@@ -21,25 +24,35 @@ def boundaries(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
     adata
         Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
     key
-        The `key_added` of that result.
+        The `key_added` of that result, or any `groupby` of :func:`~scamp_sc.tl.annotate`.
+    markers
+        Give the boundaries of :func:`~scamp_sc.tl.annotate`, which lie between the clusters'
+        means, in place of those of the clustered features.
 
     Returns
     -------
     A row for each boundary, ascending within a feature, with the columns `feature`, `n_levels`
     and `boundary` (in the input's units). :func:`~scamp_sc.tl.scamp` takes it as `boundaries`.
+    For clustered features, `valley` says whether the boundary lies in a valley of all the cells.
     """
-    return read_result(adata, key).boundaries
+    naming = read_naming(adata, key, flag("markers", markers) or None, features=[])
+    if isinstance(naming, StoredMarkers):
+        return naming.boundaries
+    return naming.boundaries.assign(valley=naming.valley)
 
 
-def levels(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
-    """The terms of each cluster's label.
+def levels(adata: AnnData, *, key: str = "scamp", markers: bool | None = None) -> pd.DataFrame:
+    """Each cluster's levels.
 
     Parameters
     ----------
     adata
         Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
     key
-        The `key_added` of that result.
+        The `key_added` of that result, or any `groupby` of :func:`~scamp_sc.tl.annotate`.
+    markers
+        Whether to give the genes of :func:`~scamp_sc.tl.annotate` in place of the clustered
+        features. By default, if they come from another matrix than the one that was clustered.
 
     Returns
     -------
@@ -47,11 +60,16 @@ def levels(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
     the columns `cluster` (as in `adata.obs[key]`), `feature`, `level` (from 0) and `n_levels`.
     With `method="paper"`, `n_levels` is that of the iterations that gave the label, and can
     differ from that in :func:`boundaries`.
+
+    Genes have a row for every cluster, and `term`: their place in its label from 1, or 0.
     """
-    result = read_result(adata, key)
+    columns = ["cluster", "feature", "level", "n_levels"]
+    result = read_naming(adata, key, markers)
+    if isinstance(result, StoredMarkers):
+        return result.levels[[*columns, "term"]]
     table = result.levels[result.levels["cluster"].isin(result.present)].reset_index(drop=True)
     names = pd.Series([result.names[number] for number in table["cluster"]], dtype=str)
-    return table.assign(cluster=names)[["cluster", "feature", "level", "n_levels"]]
+    return table.assign(cluster=names)[columns]
 
 
 def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
@@ -62,34 +80,44 @@ def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
     adata
         Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
     key
-        The `key_added` of that result.
+        The `key_added` of that result, or any `groupby` of :func:`~scamp_sc.tl.annotate`.
 
     Returns
     -------
-    A row for each cluster that has cells in `adata`, indexed as in `adata.obs[key]`:
+    A row for each cluster that has cells in `adata`, indexed as in `adata.obs[key]`. Another
+    tool's clusters have only `size` and `markers`. Subsetting changes no name.
 
     `size`
         Its cells in `adata`.
     `confidence`
         Their mean confidence.
+    `markers`
+        Its genes, after :func:`~scamp_sc.tl.annotate`.
+    `short`
+        Its short name, lineage first, as in `adata.obs[f"{key}_short"]`.
     `label`
         Its whole label.
     `short_label`
         The fewest terms of the label that tell it from every other cluster that was found.
-        Subsetting does not change it.
     """
-    result = read_result(adata, key)
+    result = read_naming(adata, key, None, features=[])
+    if isinstance(result, StoredMarkers):
+        sizes = result.groups.value_counts()
+        index = pd.Index([str(name) for name in sizes.index], name="cluster")
+        return pd.DataFrame({"size": sizes.to_numpy(), "markers": index.map(result.labels)}, index)
     present = result.present
+    index = pd.Index([result.names[number] for number in present], name="cluster")
     total = np.bincount(result.cluster + 1, result.confidence, result.n_clusters + 1)[1:]
-    short = _short_labels(result)
+    named = read_markers(adata, key) if result.column_is_intact else None
+    texts = {"short": result.short, "label": result.labels, "short_label": _short_labels(result)}
     return pd.DataFrame(
         {
             "size": result.sizes[present],
             "confidence": total[present] / result.sizes[present],
-            "label": [result.labels[number] for number in present],
-            "short_label": [short[number] for number in present],
+            **({} if named is None else {"markers": index.map(named.labels)}),
+            **{name: [each[number] for number in present] for name, each in texts.items()},
         },
-        index=pd.Index([result.names[number] for number in present], name="cluster"),
+        index=index,
     )
 
 
@@ -106,5 +134,7 @@ def _short_labels(result: StoredResult) -> list[str]:
         ", ".join(map(" ".join, sorted(chosen, key=lambda term: position[term[0]]))) or UNNAMED
         for chosen in shortest_labels(terms)
     ]
-    # Commas in feature names can make different terms read the same; whole labels never do.
+    # Clusters that differ only by degree have the same terms. Whole labels are never the same.
+    times = Counter(texts)
+    texts = [text if times[text] == 1 else result.labels[at] for at, text in enumerate(texts)]
     return texts if len(set(texts)) == len(texts) else result.labels[: result.n_clusters]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sized
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,16 @@ from numpy.typing import NDArray
 
 from .._checks import optional_flag, text
 from .._matrix import check_anndata
-from .._messages import warn
 from .._stored import (
+    StoredMarkers,
     StoredResult,
     categories,
     category_colors,
-    clustering_keys,
-    has_markers,
-    read_markers,
+    current_markers,
+    is_result,
+    obs_column,
     read_result,
+    require_markers,
 )
 from ._figure import shorten
 
@@ -33,7 +35,7 @@ class Clusters:
     of_row: NDArray[np.intp]  # -1 for a row without one
     names: list[str]
     colors: list[str]
-    marker_labels: list[str] | None
+    labels: list[str] | None  # the short names, or the genes
     levels: pd.DataFrame  # `StoredResult.levels` with `cluster` as a position, and `in_label`
 
     @property
@@ -47,20 +49,25 @@ def read_clusters(adata: AnnData, key: str, markers: bool | None) -> Clusters:
     key, markers = text("key", key), optional_flag("markers", markers)
     if adata.n_obs == 0:
         raise ValueError("`adata` has no cells, so there is nothing to plot.")
-    if markers is not False and (clusters := _from_markers(adata, key)):
-        return clusters
-    is_ours = key in clustering_keys(adata)
-    changed = markers is not False and has_markers(adata, key)
-    if markers or (markers is None and key in adata.obs and not is_ours):
-        state = "has changed since it was annotated" if changed else "has no marker labels"
-        raise KeyError(f"adata.obs[{key!r}] {state}. Run `scamp_sc.tl.annotate(adata, {key!r})`.")
-    clusters = _from_result(read_result(adata, key))
-    if changed:
-        warn(
-            f"adata.obs[{key!r}] has changed since it was annotated, so its marker labels are not "
-            "shown. Run `scamp_sc.tl.annotate` again."
-        )
-    return clusters
+    if markers or (markers is None and key in adata.obs and not is_result(adata.uns.get(key))):
+        return _from_markers(require_markers(adata, key))
+    named = current_markers(adata, key) if markers is None else None
+    return _from_markers(named) if named else _from_result(read_result(adata, key))
+
+
+def plain_clusters(adata: AnnData, column: str) -> Clusters:
+    """The categories of any column of `obs`, which have names and no labels."""
+    groups = categories(obs_column(adata, column)).remove_unused_categories()
+    names = [str(name) for name in groups.categories]
+    _require_some(names, column)
+    colors = category_colors(adata, column)
+    return Clusters(
+        of_row=groups.codes.astype(np.intp),
+        names=names,
+        colors=[colors[name] for name in names],
+        labels=None,
+        levels=pd.DataFrame(),
+    )
 
 
 def caption(name: str, label: str) -> str:
@@ -73,10 +80,7 @@ def caption(name: str, label: str) -> str:
 
 def _from_result(result: StoredResult) -> Clusters:
     present = result.present
-    if len(present) == 0:
-        raise ValueError(
-            f"No cell of `adata` has a cluster under {result.key!r}. Plot other cells."
-        )
+    _require_some(present, result.key)
     position = np.full(result.n_clusters + 1, -1)
     position[present] = np.arange(len(present))
     levels = result.levels.assign(cluster=position[result.levels["cluster"]], in_label=True)
@@ -87,28 +91,23 @@ def _from_result(result: StoredResult) -> Clusters:
         of_row=position[result.cluster],
         names=[result.names[number] for number in present],
         colors=[colors[number] for number in present],
-        marker_labels=None,
+        labels=[result.short[number] for number in present],
         levels=levels[levels["cluster"] >= 0],
     )
 
 
-def _from_markers(adata: AnnData, key: str) -> Clusters | None:
-    markers = read_markers(adata, key)
-    if markers is None or not markers.labels:
-        return None
-    groups = categories(adata.obs[key]).remove_unused_categories()
-    names = [str(name) for name in groups.categories]
-    colors = category_colors(adata, key)
+def _require_some(clusters: Sized, key: str) -> None:
+    if len(clusters) == 0:
+        raise ValueError(f"No cell of `adata` has a cluster under {key!r}. Plot other cells.")
+
+
+def _from_markers(markers: StoredMarkers) -> Clusters:
+    clusters = plain_clusters(markers.adata, markers.key)
+    names = clusters.names
     levels = markers.levels.assign(
         cluster=pd.Index(names).get_indexer(markers.levels["cluster"]),
         in_label=markers.levels["term"] > 0,
     )
     # Features in the order in which the labels bring them up put each cluster's on a diagonal.
     levels = levels.sort_values(["in_label", "cluster", "term"], ascending=[False, True, True])
-    return Clusters(
-        of_row=groups.codes.astype(np.intp),
-        names=names,
-        colors=[colors[name] for name in names],
-        marker_labels=[markers.labels[name] for name in names],
-        levels=levels,
-    )
+    return replace(clusters, labels=[markers.labels[name] for name in names], levels=levels)

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from numpy.typing import NDArray
 
-from .. import get
 from .._checks import number_between
 from .._stored import read_result
 from ._clusters import caption, read_clusters
@@ -117,8 +116,7 @@ def embedding(
     _dress(ax, axis_names)
 
     if legend_loc not in (None, "none"):
-        labels = clusters.marker_labels or get.clusters(adata, key=key)["short_label"]
-        captions = list(map(caption, clusters.names, labels))
+        captions = list(map(caption, clusters.names, clusters.labels or ()))
         stacked = [_stacked(captions[at]) for at in drawn]
         samples = [points[_thinned(members[at])] for at in drawn]
         on_data = legend_loc == "on data" or (legend_loc == "auto" and _labels_fit(ax, stacked))

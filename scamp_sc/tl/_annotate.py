@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _matrix, _stored
 from .._checks import flag
 from .._markers import choose_markers, cluster_moments, describe_by_all
+from .._matrix.choose import pick_features
 from .._messages import warn
 from .._names import listed, suggest
 
@@ -28,6 +29,7 @@ def annotate(
     layer: str | None = None,
     use_raw: bool = False,
     mask_var: ArrayLike | str | None = None,
+    gene_symbols: str | None = None,
     copy: bool = False,
 ) -> AnnData | None:
     """Name each cluster of any clustering by the genes or proteins that set it apart.
@@ -53,6 +55,9 @@ def annotate(
         Take them from `adata.raw`.
     mask_var
         Choose only among these columns: a boolean mask, or the name of one in `adata.var`.
+    gene_symbols
+        The column of `adata.var` that holds the names to use, in the labels and in `features`.
+        A gene without one keeps its entry of `var_names`.
     copy
         Return an annotated copy, and leave `adata` as it is.
 
@@ -78,9 +83,12 @@ def annotate(
     groups = _read_groups(adata, groupby)
     _stored.check_markers_key(adata, groupby)
     source = _matrix.Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
-    columns = _matrix.choose_columns(adata, source, features, mask_var)
-    all_names = source.names(adata)
-    names = [all_names[column] for column in columns]
+    genes = _stored.Genes(adata, source, gene_symbols)
+    if gene_symbols is None or features is None or mask_var is not None:
+        columns = _matrix.choose_columns(adata, source, features, mask_var)
+    else:
+        columns = pick_features(features, genes.names, genes.headers, f"var[{gene_symbols!r}]")
+    names = [genes.names[column] for column in columns]
     _stored.check_target(adata, copy=flag("copy", copy))
 
     labelled = groups.codes >= 0
@@ -98,6 +106,10 @@ def annotate(
 
     adata = adata.copy() if copy else adata
     params = {"groupby": groupby, "source": str(source), "target_sum": target_sum}
+    if gene_symbols is not None:
+        params["gene_symbols"] = gene_symbols
+    if features is not None or mask_var is not None:
+        params["features"] = np.array(names, dtype=object)
     _stored.write_markers(adata, groupby, groups, markers, features=named, params=params)
     return adata if copy else None
 
@@ -114,7 +126,7 @@ def _read_groups(adata: AnnData, groupby: str) -> pd.Categorical:
             f"There is no column {groupby!r} in adata.obs. "
             f"{hint if groupby == 'scamp' else ''}{suggest(groupby, adata.obs.columns)}"
         )
-    column = adata.obs[groupby]
+    column = _stored.obs_column(adata, groupby)
     if column.nunique() > _MOST_GROUPS or (column.dtype.kind == "f" and (column % 1).any()):
         raise ValueError(
             f"adata.obs[{groupby!r}] holds {column.nunique():,} different values, which do not "

@@ -1,4 +1,4 @@
-"""Pool the iterations' boundaries, and name each cluster by the levels of its medians."""
+"""Find each column's boundaries, and name each cluster by the levels of its medians."""
 
 from __future__ import annotations
 
@@ -10,146 +10,130 @@ from numpy.typing import NDArray
 
 from ..result import Labels
 from ..settings import Settings
+from .boundaries import NEGATIVE_SHARE, find_boundaries, parent_valley
+from .sample import Sample
+from .words import lookalikes
 
-_MOST_ROWS = 2000  # of each cluster
-_N_QUANTILES = 101  # percentiles
-_MOST = 2 / 3  # of a cluster's rows, on one side of a boundary
-_CLEAR = 0.5  # the Kolmogorov-Smirnov distance at which a marker tells two clusters apart
-_CLEAR_FOR_MORE_LEVELS = 0.8
-_MAJOR = 0.5  # of the weight of a column's main valley
-_SIZEABLE = 0.02  # of all rows
-_FAR = 5.0  # standard deviations between two clusters' medians
+_MOST = 0.6  # of a cluster's rows, on one side of the first boundary
+_CLEAR = 1.0  # interquartile ranges between two medians, for a column to tell clusters apart
 
-Boundaries = dict[int, list[float]]
+Cuts = Mapping[int, NDArray[np.float64]]
 
 
 class Names(NamedTuple):
-    labels: Labels
+    labels: Labels  # clusters that differ only by degree have the same
     boundaries: dict[int, NDArray[np.float64]]
 
 
 def name_clusters(
     X: NDArray[np.floating],
-    cluster: NDArray[np.int64],
+    cluster: NDArray[np.integer],
     limits: Mapping[int, tuple[float, float]],
     settings: Settings,
 ) -> tuple[NDArray[np.int64], Names]:
-    """For each cluster the one that it must join, and the names, which hold if none must."""
-    sizes = np.bincount(cluster).astype(np.float64)
-    namer = Namer(summarise(X, cluster), sizes, {}, settings.boundaries)
-    return namer.part_all(clearly=settings.method == "pooled"), namer.names()
+    """For each cluster the one that it must join, and the names, which hold if none must.
+
+    Clusters join only where the user's own boundaries leave nothing to tell them apart.
+    """
+    sample = _censored(Sample.of(X, cluster), limits)
+    names = _name(sample, settings.boundaries, measured=settings.method != "adaptive")
+    return _joins(sample, names.labels, list(settings.boundaries)), names
 
 
-def summarise(X: NDArray[np.floating], cluster: NDArray[np.int64]) -> NDArray[np.float64]:
-    """Clusters × columns × evenly spaced quantiles. The middle one is the median."""
-    order = cluster.astype(np.min_scalar_type(cluster.max())).argsort(kind="stable")
-    rng = np.random.default_rng(0)
-    summaries = []
-    for rows in np.split(order, np.bincount(cluster).cumsum()[:-1]):
-        if len(rows) > _MOST_ROWS:
-            rows = rng.choice(rows, _MOST_ROWS, replace=False)
-        ordered = np.sort(X[rows].T).astype(np.float64)
-        ranks = np.linspace(0, len(rows) - 1, _N_QUANTILES)
-        low, high = np.floor(ranks).astype(int), np.ceil(ranks).astype(int)
-        summaries.append(0.5 * ordered[:, low] + 0.5 * ordered[:, high])
-    return np.array(summaries)
+def name_groups(
+    X: NDArray[np.floating],
+    cluster: NDArray[np.integer],
+    limits: Mapping[int, tuple[float, float]],
+    given: Cuts,
+    *,
+    measured: bool = True,
+) -> Names:
+    """The names of any partition. A column that is `given` keeps just those boundaries."""
+    return _name(_censored(Sample.of(X, cluster), limits), given, measured=measured)
 
 
-class Namer:
-    """Adds boundaries to the pooled ones until one of them parts every pair of clusters."""
+def label_clusters(
+    X: NDArray[np.floating], cluster: NDArray[np.integer], boundaries: Cuts
+) -> Labels:
+    """The labels of any partition under these boundaries and no others."""
+    return _labels(Sample.of(X, cluster), boundaries)
 
-    def __init__(
-        self,
-        summaries: NDArray[np.float64],
-        sizes: NDArray[np.float64],
-        pooled: Boundaries,
-        given: Mapping[int, NDArray[np.float64]],
-    ) -> None:
-        self._summaries = summaries
-        self._shares = sizes / sizes.sum()
-        self._medians = summaries[:, :, _N_QUANTILES // 2]
-        self._fixed = np.isin(np.arange(summaries.shape[1]), list(given))
-        self._boundaries: Boundaries = {}
-        self._parted = np.eye(len(summaries), dtype=bool)
-        for column, cuts in (pooled | dict(given)).items():
-            for cut in cuts:
-                if column in given or np.ptp(self._sides(column, cut)) == 2:
-                    self._add(column, cut)
 
-    def part_all(self, *, clearly: bool) -> NDArray[np.int64]:
-        """Part the largest clusters first. Returns for each cluster the one it has to join.
+def _twins(labels: Labels) -> list[NDArray[np.intp]]:
+    return lookalikes([row.tobytes() for row in np.hstack(labels)])
 
-        That is itself, unless no column parts it from a larger one, or with `clearly` none does
-        so well enough to be its name.
-        """
-        into = np.arange(len(self._summaries))
-        for b in range(len(into)):
-            alike = [a for a in range(b) if into[a] == a and not self._parted[a, b]]
-            options = {a: self._best_boundary(a, b, clearly) for a in alike}
-            hopeless = [a for a in alike if options[a] is None]
-            if hopeless:
-                into[b] = min(hopeless, key=lambda a: self._distances(a, b)[0].sum())
+
+def _censored(sample: Sample, limits: Mapping[int, tuple[float, float]]) -> Sample:
+    for column, (floor, ceiling) in limits.items():
+        values = sample.values[column]
+        # Never past the values: a limit may not fit their type.
+        ends = np.clip([floor, ceiling], float(values.min()), float(values.max()))
+        values.clip(*ends.astype(values.dtype), out=values)
+    return sample
+
+
+def _name(sample: Sample, given: Cuts, *, measured: bool) -> Names:
+    free = np.setdiff1d(np.arange(len(sample.values)), list(given))
+    boundaries = dict(given)
+    for column, histograms in zip(free.tolist(), sample.histograms(free), strict=True):
+        if len(cuts := find_boundaries(histograms, measured=measured)):
+            boundaries[column] = cuts
+    for twins in _twins(_labels(sample, boundaries)):
+        _add_parent_valleys(sample, twins, free, boundaries, measured)
+    return Names(_labels(sample, boundaries), dict(sorted(boundaries.items())))
+
+
+def _labels(sample: Sample, boundaries: Cuts) -> Labels:
+    """A label leaves out a column on which the cluster is neither negative nor positive."""
+    medians = sample.quantile(0.5)
+    level, n_levels = np.zeros((2, *medians.shape), np.int16)
+    for column, cuts in boundaries.items():
+        positive = sample.share_above(column, cuts[:1])[0]
+        named = np.maximum(positive, 1 - positive) >= _MOST
+        level[:, column] = cuts.searchsorted(medians[:, column]) * named
+        n_levels[:, column] = (len(cuts) + 1) * named
+    return Labels(level, n_levels)
+
+
+def _add_parent_valleys(
+    sample: Sample,
+    twins: NDArray[np.intp],
+    free: NDArray[np.intp],
+    boundaries: dict[int, NDArray[np.float64]],
+    measured: bool,
+) -> None:
+    """Part clusters with one label where a column is all but empty between them."""
+    alike = sample.only(twins)
+    lows, highs = alike.quantile(0.02)[:, free], alike.quantile(0.98)[:, free]
+    medians = alike.quantile(0.5)
+    for one in range(len(twins)):
+        apart = (lows[:one] > highs[one]) | (highs[:one] < lows[one])
+        for other in np.flatnonzero(apart.any(axis=1)):
+            two = np.array([one, other])
+            if any(np.ptp(cuts.searchsorted(medians[two, at])) for at, cuts in boundaries.items()):
                 continue
-            for a, option in options.items():
-                if option is not None and not self._parted[a, b]:
-                    self._add(*option)
-                    self._parted[a, b] = True
-        return np.unique(into, return_inverse=True)[1]
+            columns, pair = free[apart[other]], alike.only(two)
+            for column, histograms in zip(columns.tolist(), pair.histograms(columns), strict=True):
+                cut, cuts = parent_valley(histograms, measured=measured), boundaries.get(column, [])
+                if cut is None:
+                    continue
+                first = min(cuts, default=np.inf)
+                below = (1 - sample.share_above(column, np.array([cut, first]))) @ sample.sizes
+                if below[0] >= NEGATIVE_SHARE * below[1] or not measured:
+                    boundaries[column] = np.union1d(cuts, [cut])
+                    break
 
-    def names(self) -> Names:
-        """A label names the columns where most of the cluster is at one level, and more if due."""
-        boundaries = {column: np.unique(cuts) for column, cuts in sorted(self._boundaries.items())}
-        level = np.zeros(self._medians.shape, np.int16)
-        n_levels, share = np.zeros_like(level), np.zeros(level.shape)
-        for column, cuts in boundaries.items():
-            levels = cuts.searchsorted(self._summaries[:, column])
-            level[:, column], n_levels[:, column] = levels[:, _N_QUANTILES // 2], len(cuts) + 1
-            share[:, column] = (levels == level[:, [column]]).mean(axis=1)
-        named = share >= _MOST
-        for b in range(len(level)):
-            differs = level[:b] != level[b]
-            for a in np.flatnonzero(~(differs & named[:b] & named[b]).any(axis=1)):
-                surest = np.where(differs[a], np.minimum(share[a], share[b]), -1.0).argmax()
-                named[a, surest] = named[b, surest] = True
-        return Names(Labels(level * named, n_levels * named), boundaries)
 
-    def _sides(self, column: int, cut: float) -> NDArray[np.int64]:
-        """For each cluster: 1 if most of it is above the cut, -1 if below, else 0."""
-        above = (self._summaries[:, column] > cut).mean(axis=1)
-        return (above >= _MOST).astype(np.int64) - (above <= 1 - _MOST)
-
-    def _add(self, column: int, cut: float) -> None:
-        self._boundaries.setdefault(column, []).append(float(cut))
-        sides = self._sides(column, cut)
-        self._parted |= np.outer(sides, sides) < 0
-
-    def _distances(self, a: int, b: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """By column, the cut between two clusters' medians that parts them best, and how well."""
-        first, second = self._summaries[a], self._summaries[b]
-        both = np.concatenate([first, second], axis=1)
-        order = both.argsort(axis=1, kind="stable")
-        values = np.take_along_axis(both, order, axis=1)
-        lead = np.abs(np.where(order < _N_QUANTILES, 1, -1).cumsum(axis=1))[:, :-1] / _N_QUANTILES
-        cuts = 0.5 * values[:, :-1] + 0.5 * values[:, 1:]
-        low, high = np.sort(self._medians[[a, b]], axis=0)[:, :, None]
-        lead *= (values[:, :-1] < values[:, 1:]) & (low <= cuts) & (cuts < high)
-        best = lead.argmax(axis=1)[:, None]
-        return np.take_along_axis(lead, best, 1)[:, 0], np.take_along_axis(cuts, best, 1)[:, 0]
-
-    def _are_far(self, a: int, b: int, column: int) -> bool:
-        low, median, high = self._summaries[[a, b], column][:, [16, 50, 84]].T
-        return bool(abs(median[0] - median[1]) > _FAR * (high - low).mean() / 2)
-
-    def _best_boundary(self, a: int, b: int, clearly: bool) -> tuple[int, float] | None:
-        distance, cuts = self._distances(a, b)
-        distance[self._fixed] = 0.0
-        # Another level renames every cluster, so a column's first boundary is preferred.
-        merit = distance / _CLEAR
-        for column in self._boundaries:
-            merit[column] = distance[column] / _CLEAR_FOR_MORE_LEVELS
-            if clearly and self._shares[b] < _SIZEABLE and not self._are_far(a, b, column):
-                merit[column] = 0.0
-        column = int(merit.argmax())
-        if merit[column] < 1.0 if clearly else merit[column] == 0.0:
-            return None
-        return column, float(cuts[column])
+def _joins(sample: Sample, labels: Labels, fixed: list[int]) -> NDArray[np.int64]:
+    """Join clusters with one label that differ clearly on no column but the `fixed` ones."""
+    into = np.arange(len(sample.sizes))
+    low, median, high = (sample.quantile(share) / 4 for share in (0.25, 0.5, 0.75))
+    for twins in _twins(labels) if fixed else ():
+        for at, one in enumerate(twins):
+            for other in twins[:at][into[twins[:at]] == twins[:at]]:
+                spread = (high - low)[[one, other]].mean(axis=0)
+                clear = np.abs(median[one] - median[other]) > _CLEAR * spread
+                if clear[fixed].any() and not np.delete(clear, fixed).any():
+                    into[one] = other
+                    break
+    return np.unique(into, return_inverse=True)[1]
