@@ -215,8 +215,11 @@ def _ballot_texts(
     # A feature called "A lowest, B" can make two different labels read the same.
     others = list(dict.fromkeys(voted[n_clusters:] + blended))
     plain = {terms: ", ".join(terms) or UNNAMED for terms in others}
-    text_of = {terms: text for terms, text in zip(voted, cluster_labels, strict=False)}
-    text_of = {terms: text for terms, text in text_of.items() if plain.get(terms) == text}
+    text_of = {
+        terms: text
+        for terms, text in zip(voted, cluster_labels, strict=False)
+        if plain.get(terms) == text
+    }
     fresh = [terms for terms in others if terms not in text_of]
     texts = unique_names([*cluster_labels, *(plain[terms] for terms in fresh)])
     text_of |= dict(zip(fresh, texts[n_clusters:], strict=True))

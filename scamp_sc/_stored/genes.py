@@ -16,12 +16,12 @@ from scipy.sparse import csr_matrix
 from .._checks import text
 from .._markers import Moments, cluster_moments
 from .._matrix import Source, read_columns
+from .._matrix.choose import MOST_COLUMNS_BY_DEFAULT
 from .._matrix.counts import normalise
 from .._matrix.storage import row_blocks
 from .._names import find_features, suggest, unique_names
+from .batches import aligned_blocks
 from .columns import in_memory
-
-_MOST_DENSE_COLUMNS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Genes:
 
     @classmethod
     def from_params(cls, adata: AnnData, key: str, params: Mapping[str, Any]) -> Genes:
-        sources = [Source("layer", name) for name in adata.layers if name is not None]
+        sources = [Source("layer", name) for name in list(adata.layers.keys()) if name]
         sources += [Source("obsm", name) for name in adata.obsm]
         sources += [Source("raw")] * (adata.raw is not None) + [Source()] * (adata.X is not None)
         for source in sources:
@@ -87,6 +87,11 @@ class Genes:
     def _blocks(self, rows: NDArray[np.bool_], features: Iterable[object]) -> Iterator[csr_matrix]:
         columns = find_features(features, self.names, str(self.source))
         matrix = self.source.matrix(self.adata)
-        if not self.target_sum and len(columns) <= _MOST_DENSE_COLUMNS:
-            return row_blocks(read_columns(matrix, columns), rows)
-        return (normalise(block, self.target_sum)[:, columns] for block in row_blocks(matrix, rows))
+        if self.target_sum:
+            whole = (normalise(block, self.target_sum) for block in row_blocks(matrix, rows))
+            return (block[:, columns] for block in whole)
+        if len(columns) <= MOST_COLUMNS_BY_DEFAULT:
+            blocks = row_blocks(read_columns(matrix, columns), rows)
+        else:
+            blocks = (block[:, columns] for block in row_blocks(matrix, rows))
+        return aligned_blocks(self.adata, self.key, self.source, rows, columns, blocks)

@@ -19,6 +19,7 @@ from .._matrix import Projection, Source, check_anndata
 from .._messages import warn
 from .._names import find_features, listed, unique_names
 from .._transfer.examples import Examples
+from .batches import StoredBatches, read_batches
 from .columns import category_colors, obs_column, one_to_one
 from .joined import is_joined
 from .layout import OWN_PCA, PCA_SUFFIX, clustering_entry, dip_entry
@@ -96,6 +97,11 @@ class StoredResult:
             loadings=np.asarray(entry["loadings"]),
             offsets=np.asarray(entry["offsets"]),
         )
+
+    @cached_property
+    def batches(self) -> StoredBatches | None:
+        """The batches and their alignment, if a `batch_key` was given."""
+        return read_batches(self.adata, self.entry)
 
     @property
     def examples(self) -> Examples:
@@ -253,13 +259,15 @@ class StoredResult:
         return csr_matrix(votes.compute() if hasattr(votes, "compute") else votes)
 
     def values(self, features: Iterable[object]) -> NDArray[np.floating]:
-        """Clustered columns for every row, in the boundaries' units.
+        """Clustered columns for every row, in the boundaries' units: aligned, if in batches.
 
         Rows that were left out may hold NaN. The result must not be written to.
         """
         wanted = [str(name) for name in features]
         columns = find_features(wanted, self.features, "the clustered features")
         values = self.source.read(self.adata, wanted)
+        if self.batches is not None:
+            values = self.batches.align(values, columns)
         if not self.ingested:
             self._warn_if_changed(values, self.entry["features"].iloc[columns])
         return values

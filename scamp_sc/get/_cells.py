@@ -11,7 +11,7 @@ from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine.labels.words import level_word
-from .._matrix import aligned, check_anndata
+from .._matrix import aligned
 from .._names import find_features, listed, suggest
 from .._stored import StoredMarkers, StoredResult, read_naming, read_result
 
@@ -51,10 +51,9 @@ def cells(
     >>> t_helpers = adata[ss.get.cells(adata, {"CD3": "+", "CD4": "+", "CD8": "-"})]
     >>> dim = ss.get.cells(adata, {"CD4": ["lowest", "medium"]})
     """
-    if not isinstance(phenotype, Mapping):
-        check_anndata(adata)
-        raise TypeError("`phenotype` must map features to levels, as in {'CD3': '+'}.")
     mask = _of_clusters(read_naming(adata, key, markers, []), None)
+    if not isinstance(phenotype, Mapping):
+        raise TypeError("`phenotype` must map features to levels, as in {'CD3': '+'}.")
     for feature, wanted in phenotype.items():
         naming = read_naming(adata, key, markers, [feature])
         mask &= _of_clusters(naming, _clusters_at(_terms(naming, str(feature)), feature, wanted))

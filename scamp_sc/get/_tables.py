@@ -10,11 +10,14 @@ from anndata import AnnData
 
 from .._checks import flag
 from .._engine.labels.words import UNNAMED
-from .._stored import StoredMarkers, StoredResult, read_markers, read_naming
+from .._stored import StoredMarkers, StoredResult, read_markers, read_naming, read_result
 from ._short_labels import shortest_labels
+from ._study import batch_columns, boundaries_by_batch
 
 
-def boundaries(adata: AnnData, *, key: str = "scamp", markers: bool = False) -> pd.DataFrame:
+def boundaries(
+    adata: AnnData, *, key: str = "scamp", by_batch: bool = False, markers: bool = False
+) -> pd.DataFrame:
     """The values that separate each feature's levels.
 
     A value's level is the number of its feature's boundaries that it exceeds.
@@ -25,6 +28,9 @@ def boundaries(adata: AnnData, *, key: str = "scamp", markers: bool = False) -> 
         Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
     key
         The `key_added` of that result, or any `groupby` of :func:`~scamp_sc.tl.annotate`.
+    by_batch
+        Give each boundary once for each batch, in that batch's own units, with a column `batch`.
+        Otherwise a result with a `batch_key` has them in the units of :func:`aligned`.
     markers
         Give the boundaries of :func:`~scamp_sc.tl.annotate`, which lie between the clusters'
         means, in place of those of the clustered features.
@@ -35,6 +41,10 @@ def boundaries(adata: AnnData, *, key: str = "scamp", markers: bool = False) -> 
     and `boundary` (in the input's units). :func:`~scamp_sc.tl.scamp` takes it as `boundaries`.
     For clustered features, `valley` says whether the boundary lies in a valley of all the cells.
     """
+    if flag("by_batch", by_batch):
+        if markers:
+            raise ValueError("Only clustered features have boundaries by batch. Drop `markers`.")
+        return boundaries_by_batch(read_result(adata, key))
     naming = read_naming(adata, key, flag("markers", markers) or None, features=[])
     if isinstance(naming, StoredMarkers):
         return naming.boundaries
@@ -99,6 +109,10 @@ def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
         Its whole label.
     `short_label`
         The fewest terms of the label that tell it from every other cluster that was found.
+    `top_batch`, `top_batch_share`, `confinement`
+        Only with a `batch_key`: the batch in which the cluster is commonest, the share of its
+        cells that come from there, and how far it is confined to it, from 0 (as common in every
+        batch) to 1 (in no other).
     """
     result = read_naming(adata, key, None, features=[])
     if isinstance(result, StoredMarkers):
@@ -116,6 +130,7 @@ def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
             "confidence": total[present] / result.sizes[present],
             **({} if named is None else {"markers": index.map(named.labels)}),
             **{name: [each[number] for number in present] for name, each in texts.items()},
+            **batch_columns(result),
         },
         index=index,
     )

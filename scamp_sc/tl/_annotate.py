@@ -16,6 +16,7 @@ from .._markers import choose_markers, cluster_moments, describe_by_all
 from .._matrix.choose import pick_features
 from .._messages import warn
 from .._names import listed, suggest
+from .._stored.batches import aligned_blocks
 
 _MOST_GROUPS = 5_000
 
@@ -93,6 +94,8 @@ def annotate(
 
     labelled = groups.codes >= 0
     blocks, target_sum = _matrix.stream(adata, source, labelled, columns, names)
+    if not target_sum:
+        blocks = aligned_blocks(adata, groupby, source, labelled, columns, blocks)
     moments = cluster_moments(blocks, groups.codes[labelled], len(columns))
     infinite = ~np.isfinite(moments.variance).all(axis=0)
     _matrix.refuse_infinite(compress(names, infinite), str(source))

@@ -55,7 +55,7 @@ def test_each_cell_has_scanpys_colour(blood, change):
 
 
 def test_labels_are_the_short_ones_or_the_markers(blood):
-    short = {f"{n}: {label}" for n, label in ss.get.clusters(blood)["short_label"].items()}
+    short = {f"{n}: {label}" for n, label in ss.get.clusters(blood)["short"].items()}
     assert texts(ss.pl.embedding(blood, show=False)) == short
     ss.tl.annotate(blood)
     marked = {f"{n}: {text}" for n, text in blood.obs[["scamp", "scamp_markers"]].dropna().values}

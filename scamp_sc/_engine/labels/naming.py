@@ -114,9 +114,9 @@ def _add_parent_valleys(
                 continue
             columns, pair = free[apart[other]], alike.only(two)
             for column, histograms in zip(columns.tolist(), pair.histograms(columns), strict=True):
-                cut, cuts = parent_valley(histograms, measured=measured), boundaries.get(column, [])
-                if cut is None:
+                if (cut := parent_valley(histograms, measured=measured)) is None:
                     continue
+                cuts = boundaries.get(column, np.empty(0))
                 first = min(cuts, default=np.inf)
                 below = (1 - sample.share_above(column, np.array([cut, first]))) @ sample.sizes
                 if below[0] >= NEGATIVE_SHARE * below[1] or not measured:

@@ -59,7 +59,7 @@ class Sample(NamedTuple):
             self.values[:, self.starts + end(rank).astype(np.intp)].T.astype(np.float64)
             for end in (np.floor, np.ceil)
         )
-        return np.where(low == high, low, low / 2 + high / 2)
+        return (low / 2 + high / 2).clip(low, high)
 
     def share_above(self, column: int, cuts: NDArray[np.float64]) -> NDArray[np.float64]:
         """Cuts × clusters."""
@@ -74,10 +74,14 @@ class Sample(NamedTuple):
         bins = np.arange(N_BINS, dtype=np.float32)
         decay = -2 * (np.pi * rfftfreq(2 * N_BINS).astype(np.float32)) ** 2
         for column in columns:
-            values, low, high = self.values[column].astype(np.float64), lows[column], highs[column]
-            step = max(high / (N_BINS - 1) - low / (N_BINS - 1), np.finfo(float).tiny)
-            # Halves, because the range of finite values need not be finite.
-            place = (values.clip(low, high) / 2 - low / 2) / step * 2 + 0.5
+            # Near 1, differences neither overflow nor vanish.
+            ends = lows[column], highs[column]
+            power = np.frexp(np.abs(ends).max())[1]
+            low, high = np.ldexp(ends, -power)
+            values = np.ldexp(self.values[column].astype(np.float64).clip(*ends), -power)
+            step = (high - low) / (N_BINS - 1) or 1.0
+            place = (values - low) / step + 0.5
+            tops = (low + step * (np.arange(N_BINS) + 0.5)).clip(max=np.nextafter(high, low))
             counts = np.bincount(offsets + place.astype(np.intp), minlength=n_clusters * N_BINS)
             shares = (counts.reshape(n_clusters, N_BINS) / self.counts[:, None]).astype(np.float32)
             mean = shares @ bins
@@ -87,12 +91,10 @@ class Sample(NamedTuple):
             kernels = np.exp(np.maximum(blur[:, None] ** 2 * decay, -30))
             blurred = irfft(rfft(shares, 2 * N_BINS) * kernels)[:, :N_BINS]
             yield Histograms(
-                tops=(low / 2 + step / 2 * (np.arange(N_BINS) + 0.5).clip(max=N_BINS - 1)) * 2,
+                tops=np.ldexp(tops, power),
                 below=shares.cumsum(axis=1).clip(max=1),
                 density=np.where(blurred > 1e-6, blurred, 0),
-                median=((medians[:, column] / 2 - low / 2) / step * 2 + 0.5).astype(np.intp),
-                mean=mean,
-                spread=spread,
+                median=((np.ldexp(medians[:, column], -power) - low) / step + 0.5).astype(np.intp),
                 blur=blur,
                 at_floor=np.add.reduceat(values == low, self.starts, dtype=np.intp) / self.counts,
                 counts=self.counts,
@@ -107,15 +109,13 @@ class Histograms(NamedTuple):
     below: NDArray[np.floating]  # the share up to each bin's upper end
     density: NDArray[np.floating]  # each bin's share, blurred
     median: NDArray[np.intp]
-    mean: NDArray[np.floating]
-    spread: NDArray[np.floating]
     blur: NDArray[np.floating]
     at_floor: NDArray[np.float64]  # the share that has exactly the lowest value
     counts: NDArray[np.intp]
     sizes: NDArray[np.intp]
 
     def only(self, clusters: NDArray[np.bool_]) -> Histograms:
-        return Histograms(self.tops, *(field[clusters] for field in self[1:]))
+        return Histograms._make([self.tops, *(field[clusters] for field in self[1:])])
 
     @property
     def say(self) -> NDArray[np.float64]:

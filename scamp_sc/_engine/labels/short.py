@@ -68,6 +68,9 @@ def _gate(
             continue
         shares = positive[np.ix_(members, usable)]
         merit = _foretold(shares, signs[:, usable] == 1, weight, clean[usable])
+        # A state, such as naive, turns up in other branches too.
+        at_home = say[members] @ shares / (say @ positive[:, usable]).clip(min=1e-9)
+        merit *= at_home
         gate = usable[np.argmax(merit * (_cleanness(shares, weight) * clean[usable]) ** 2)]
         inside = signs[:, gate] == 1
         # "CD4+" says more than "CD8-".
