@@ -26,6 +26,7 @@ from .._stored import (
 from ._figure import shorten
 
 _MOST_CAPTION_CHARACTERS = 80
+_MOST_CATEGORIES = 5_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,12 @@ class Clusters:
     @property
     def sizes(self) -> NDArray[np.intp]:
         return np.bincount(self.of_row + 1, minlength=len(self.names) + 1)[1:]
+
+    @property
+    def captions(self) -> list[str]:
+        if self.labels is None:
+            return [shorten(name, _MOST_CAPTION_CHARACTERS) for name in self.names]
+        return list(map(caption, self.names, self.labels))
 
 
 def read_clusters(adata: AnnData, key: str, markers: bool | None) -> Clusters:
@@ -60,6 +67,11 @@ def plain_clusters(adata: AnnData, column: str) -> Clusters:
     groups = categories(obs_column(adata, column)).remove_unused_categories()
     names = [str(name) for name in groups.categories]
     _require_some(names, column)
+    if len(names) > _MOST_CATEGORIES:
+        raise ValueError(
+            f"adata.obs[{column!r}] holds {len(names):,} different values, too many to tell apart "
+            "by colour. Name a column of clusters or cell types, or pass numbers as `color`."
+        )
     colors = category_colors(adata, column)
     return Clusters(
         of_row=groups.codes.astype(np.intp),

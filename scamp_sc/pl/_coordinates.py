@@ -24,12 +24,12 @@ def find_coordinates(
                 return _first_two(adata, Source("obsm", entry))
     if basis is not None:
         raise KeyError(f"There is no basis {basis!r} in adata.obsm. {suggest(basis, adata.obsm)}")
-    if key not in clustering_keys(adata):
+    if not (keys := clustering_keys(adata)):
         raise KeyError(
             "adata.obsm holds no UMAP, t-SNE or PCA. Run `sc.tl.umap` or `sc.pp.pca`, or name "
             "another entry with `basis`."
         )
-    result = read_result(adata, key)
+    result = read_result(adata, key if key in keys else keys[0])
     names = result.features_left
     if len(names) == 1:
         values = np.column_stack([result.values(names), np.arange(adata.n_obs)]).astype(float)

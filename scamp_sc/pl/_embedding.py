@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from textwrap import fill
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from .._checks import number_between
-from .._stored import read_result
-from ._clusters import caption, read_clusters
+from .._checks import number_between, optional_flag, text
+from .._matrix import check_anndata
+from .._stored import current_markers, is_result, read_result
+from ._clusters import Clusters, plain_clusters, read_clusters
 from ._coordinates import find_coordinates
 from ._figure import (
     FONT_SIZE,
@@ -29,10 +32,12 @@ from ._figure import (
     widen_figure,
 )
 from ._placement import LabelPlacer
+from ._shades import find_shades, is_grouping
 
 _WIDTH, _HEIGHT = 450.0, 400.0
 _LABEL_FONT = 7.0
 _ON_DATA = {"ha": "center", "va": "center", "fontsize": _LABEL_FONT, "color": "black", **LITERAL}
+_LINE_CHARACTERS = 22
 _MOST_COVERED = 0.25  # the share of the axes that labels may take
 _SAMPLED_POINTS = 1_000  # of each cluster, to place its label
 _SMALLEST_LEGEND_FONT = 6.0
@@ -43,7 +48,10 @@ def embedding(
     basis: str | None = None,
     *,
     key: str = "scamp",
-    color: Literal["cluster", "confidence"] = "cluster",
+    color: str = "cluster",
+    layer: str | None = None,
+    use_raw: bool | None = None,
+    gene_symbols: str | None = None,
     markers: bool | None = None,
     legend_loc: Literal["auto", "on data", "right margin", "none"] | None = "auto",
     size: float | None = None,
@@ -60,9 +68,15 @@ def embedding(
         An entry of `adata.obsm`, with or without its `X_`. By default the UMAP, else the t-SNE,
         else the PCA. With none of these, a PCA of the clustered features is drawn and not kept.
     key
-        The `key_added` of that result, or any `groupby` of :func:`~scamp_sc.tl.annotate`.
+        The `key_added` of that result, or any column of `adata.obs`, such as your own cell types.
     color
-        Colour each cell by its cluster, or by its confidence.
+        `"cluster"`, `"confidence"`, a gene or marker, or a column of `adata.obs`. A column of
+        categories takes the place of `key`.
+    layer, use_raw
+        Where a gene's values are. By default where the labels came from, else as in scanpy.
+    gene_symbols
+        The column of `adata.var` in which `color` is looked up. By default the one that
+        :func:`~scamp_sc.tl.annotate` used.
     markers
         Whether to show the labels of :func:`~scamp_sc.tl.annotate`. By default, if there are any.
     legend_loc
@@ -79,11 +93,21 @@ def embedding(
     -------
     The axes, unless the figure is shown.
     """
-    _check_choice("color", color, ("cluster", "confidence"))
+    check_anndata(adata)
+    key, color = text("key", key), text("color", color)
     _check_choice("legend_loc", legend_loc, ("auto", "on data", "right margin", "none", None))
     size = None if size is None else number_between("size", size, 0)
-    clusters = read_clusters(adata, key, markers)
-    confidence = read_result(adata, key).confidence if color == "confidence" else None
+    shades: NDArray[np.floating] | None = None
+    if color == "confidence" and (color not in adata.obs or key in adata.uns):
+        shades = read_result(adata, key).confidence
+    elif color != "cluster" or (key not in adata.obs and key not in adata.uns):
+        if is_grouping(adata, color):
+            key = color
+        elif color != "cluster":
+            shades = find_shades(
+                adata, color, key, layer=layer, use_raw=use_raw, gene_symbols=gene_symbols
+            )
+    clusters = _find_clusters(adata, key, markers, optional=shades is not None)
     points, axis_names = find_coordinates(adata, basis, key)
     placed = np.isfinite(points).all(axis=1)
     order = np.flatnonzero(placed)[np.argsort(clusters.of_row[placed], kind="stable")]
@@ -92,7 +116,7 @@ def embedding(
     )
     # Small clusters are drawn last, on top of the large.
     drawn = [int(at) for at in np.argsort(-clusters.sizes, kind="stable") if len(members[at])]
-    if not drawn:
+    if not drawn and (shades is None or not len(order)):
         raise ValueError("No clustered cell has finite coordinates. Name another `basis`.")
 
     own_figure = ax is None
@@ -101,31 +125,43 @@ def embedding(
         size = float(np.clip(np.prod(axes_size(ax)) / 5 / len(order), 0.25, 24))
     x, y = points.T
     style: dict[str, Any] = {"s": size, "linewidths": 0, "rasterized": len(order) > 5_000}
-    if len(unlabelled):
-        ax.scatter(x[unlabelled], y[unlabelled], color=UNLABELLED_COLOR, **style)
-    if confidence is None:
+    blank = unlabelled if shades is None else order[~np.isfinite(shades[order])]
+    if len(blank):
+        ax.scatter(x[blank], y[blank], color=UNLABELLED_COLOR, **style)
+    if shades is None:
         for at in drawn:  # a scatter of one colour draws many times faster than one of several
             ax.scatter(x[members[at]], y[members[at]], color=clusters.colors[at], **style)
     else:
-        rows = order[len(unlabelled) :]
-        rows = rows[np.argsort(-confidence[rows], kind="stable")]  # the doubtful on top
-        dots = ax.scatter(
-            x[rows], y[rows], c=confidence[rows], vmin=0, vmax=1, cmap="viridis_r", **style
-        )
-        _add_colorbar(ax, dots)
+        _shade(ax, points[order], shades[order], color, style)
     _dress(ax, axis_names)
 
-    if legend_loc not in (None, "none"):
-        captions = list(map(caption, clusters.names, clusters.labels or ()))
+    if legend_loc not in (None, "none") and drawn:
+        captions = clusters.captions
         stacked = [_stacked(captions[at]) for at in drawn]
         samples = [points[_thinned(members[at])] for at in drawn]
         on_data = legend_loc == "on data" or (legend_loc == "auto" and _labels_fit(ax, stacked))
         if not on_data:
-            swatches = clusters.colors if confidence is None else ["none"] * len(captions)
+            swatches = clusters.colors if shades is None else ["none"] * len(captions)
             _list_labels(ax, captions, swatches, drawn, widen=own_figure)
         texts = stacked if on_data else [shorten(clusters.names[at]) for at in drawn]
-        _write_labels(ax, texts, [clusters.colors[at] for at in drawn], samples, beside=on_data)
+        if on_data or clusters.labels is not None:  # long names alone would cover the cells
+            colors = [clusters.colors[at] for at in drawn]
+            _write_labels(ax, texts, colors, samples, beside=on_data)
     return show_or_return(ax, show)
+
+
+def _find_clusters(adata: AnnData, key: str, markers: bool | None, *, optional: bool) -> Clusters:
+    """Those of a result, or the categories of any column, or none if they are `optional`."""
+    if is_result(adata.uns.get(key)) or optional_flag("markers", markers):
+        return read_clusters(adata, key, markers)
+    if key in adata.obs:
+        if markers is None and current_markers(adata, key):
+            return read_clusters(adata, key, markers)
+        return plain_clusters(adata, key)
+    if optional and key == "scamp":
+        nobody = np.full(adata.n_obs, -1)
+        return Clusters(of_row=nobody, names=[], colors=[], labels=None, levels=pd.DataFrame())
+    return read_clusters(adata, key, markers)
 
 
 def _check_choice(option: str, value: object, choices: tuple[str | None, ...]) -> None:
@@ -141,11 +177,23 @@ def _dress(ax: Axes, axis_names: list[str]) -> None:
     ax.set_ylabel(shorten(axis_names[1]), fontsize=FONT_SIZE + 1, **LITERAL)
 
 
-def _add_colorbar(ax: Axes, dots: PathCollection) -> None:
+def _shade(
+    ax: Axes,
+    points: NDArray[np.floating],
+    shades: NDArray[np.floating],
+    name: str,
+    style: dict[str, Any],
+) -> None:
+    """Colour by a number, with the cells that stand out on top: the high, or the doubtful."""
+    is_share = name == "confidence" and not ((shades < 0) | (shades > 1)).any()
+    rows = np.flatnonzero(np.isfinite(shades))
+    rows = rows[np.argsort(-shades[rows] if is_share else shades[rows], kind="stable")]
+    scale: dict[str, Any] = {"vmin": 0, "vmax": 1, "cmap": "viridis_r"} if is_share else {}
+    dots = ax.scatter(points[rows, 0], points[rows, 1], c=shades[rows], **scale, **style)
     # Above the axes, which leaves the right margin to the labels.
     bar = ax.figure.colorbar(dots, cax=ax.inset_axes((0.7, 1.01, 0.3, 0.025)), location="top")
-    bar.set_label("confidence", fontsize=FONT_SIZE)
-    bar.set_ticks([0, 0.5, 1])
+    bar.set_label(shorten(name), fontsize=FONT_SIZE, **LITERAL)
+    bar.set_ticks([0, 0.5, 1] if is_share else MaxNLocator(3))
     bar.ax.tick_params(labelsize=FONT_SIZE)
     bar.ax.grid(False)
 
@@ -155,7 +203,9 @@ def _thinned(rows: NDArray[np.intp]) -> NDArray[np.intp]:
 
 
 def _stacked(caption: str) -> str:
-    return caption.replace(", …", " …").replace(", ", ",\n")
+    if ", " in caption:
+        return caption.replace(", …", " …").replace(", ", ",\n")
+    return fill(caption, _LINE_CHARACTERS, break_long_words=False, break_on_hyphens=False)
 
 
 def _labels_fit(ax: Axes, labels: list[str]) -> bool:

@@ -24,6 +24,7 @@ from ._figure import (
     text_width,
 )
 
+_MOST_ROW_CHARACTERS = 48
 _CELL = 14.0
 _SMALLEST_CELL = 7.0
 _LONGEST_SIDE = 720.0  # past it, cells shrink as far as they can still be read
@@ -69,9 +70,10 @@ def phenotypes(
     table = np.full((len(clusters.names), max(len(features), 1)), np.nan)
     table[levels["cluster"], levels["column"]] = levels["height"]
     headers = [shorten(feature) for feature in features]
+    by_genes = "term" in levels  # the dots spell out such a label
     rows = [
-        f"{shorten(name)} ({size:,})"
-        for name, size in zip(clusters.names, clusters.sizes, strict=True)
+        f"{shorten(name) if by_genes else shorten(text, _MOST_ROW_CHARACTERS)} ({size:,})"
+        for name, text, size in zip(clusters.names, clusters.captions, clusters.sizes, strict=True)
     ]
 
     if ax is None:

@@ -1,5 +1,6 @@
 from itertools import combinations
 
+import anndata as ad
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -66,14 +67,51 @@ def test_labels_are_the_short_ones_or_the_markers(blood):
 
 def test_any_annotated_column_can_be_plotted_until_it_changes(blood):
     blood.obs["leiden"] = np.where(blood.X[:, 0] > 2, "T", "other")
-    with pytest.raises(KeyError, match="has no marker labels"):
-        ss.pl.embedding(blood, key="leiden")
+    assert texts(ss.pl.embedding(blood, key="leiden", show=False)) == {"T", "other"}
     ss.tl.annotate(blood, "leiden", ["CD3"])
     drawn = texts(ss.pl.embedding(blood, key="leiden", show=False))
     assert drawn == {"T: CD3 highest", "other: CD3 lowest"}
     blood.obs["leiden"] = np.where(blood.X[:, 1] > 2, "T", "other")
-    with pytest.raises(KeyError, match="has changed since it was annotated"):
-        ss.pl.embedding(blood, key="leiden")
+    with pytest.warns(UserWarning, match="has changed since it was annotated"):
+        assert texts(ss.pl.embedding(blood, key="leiden", show=False)) == {"T", "other"}
+
+
+@pytest.mark.parametrize("option", ["key", "color"])
+@pytest.mark.parametrize("column", ["type", "cluster"])
+def test_a_users_own_cell_types_need_no_result(blood, option, column):
+    own = ad.AnnData(blood.X[:-5], obsm={"X_umap": blood.obsm["X_umap"][:-5]})
+    own.obs[column] = np.where(own.X[:, 0] > 2, "_T $cells$", "other")
+    own.uns[f"{column}_colors"] = [(1, 0, 0), "blue"]
+    ax = ss.pl.embedding(own, **{option: column}, show=False)
+    assert texts(ax) == {"_T $cells$", "other"}
+    red = next(dots for dots in ax.collections if tuple(dots.get_facecolor()[0]) == (1, 0, 0, 1))
+    assert len(red.get_offsets()) == (own.X[:, 0] > 2).sum()
+
+
+@pytest.mark.parametrize(
+    ("options", "factor"),
+    [
+        ({"color": "CD4"}, 1),
+        ({"color": "twice"}, 2),
+        ({"color": "CD4", "layer": "thrice"}, 3),
+        ({"color": "cd4", "gene_symbols": "symbol"}, 1),
+    ],
+)
+def test_colour_by_a_marker_or_a_number(blood, options, factor):
+    blood.obs["twice"], blood.layers["thrice"] = 2 * blood.X[:, 1], 3 * blood.X
+    blood.var["symbol"] = blood.var_names.str.lower()
+    ax = ss.pl.embedding(blood, **options, show=False)
+    dots = ax.collections[-1]
+    expected = dict(zip(map(tuple, blood.obsm["X_umap"]), factor * blood.X[:, 1], strict=True))
+    assert list(dots.get_array()) == [expected[tuple(point)] for point in dots.get_offsets()]
+    assert len(dots.get_array()) == blood.n_obs - 5
+    assert len(texts(ax)) == 4
+
+
+def test_colour_by_a_marker_needs_no_clusters(blood):
+    own = ad.AnnData(blood.X, var=blood.var, obsm={"X_umap": blood.obsm["X_umap"]})
+    ax = ss.pl.embedding(own, color="CD3", show=False)
+    assert ax.collections[-1].get_array().max() == np.nanmax(blood.X[:, 0])
 
 
 def test_a_number_sits_on_a_cluster_that_has_two_islands(blood):
@@ -150,7 +188,9 @@ def test_many_points_make_a_small_vector_file(planted, tmp_path):
     ("options", "error", "message"),
     [
         ({"basis": "umpa"}, KeyError, "Did you mean 'X_umap'|Choose from 'X_umap'"),
-        ({"color": "CD3"}, ValueError, "`color` must be one of"),
+        ({"color": "cd3"}, KeyError, "Did you mean 'CD3'"),
+        ({"color": "CD3", "gene_symbols": "symbol"}, KeyError, "no column 'symbol'"),
+        ({"color": ["CD3"]}, TypeError, "`color` must be text"),
         ({"legend_loc": "left"}, ValueError, "`legend_loc` must be one of"),
         ({"markers": True}, KeyError, "tl.annotate"),
         ({"markers": "False"}, TypeError, "True or False"),

@@ -1,0 +1,136 @@
+"""Whether a lineage's textbook markers select it, with `get.cells` after the default call.
+
+Takes the folder that holds panel/, wider/ and studies/. A file with batches is clustered with its
+`batch_key`. Only labelled cells are scored. The choice of markers below is model-made, from the
+usual definitions and the markers that each panel has.
+"""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from pathlib import Path
+
+import anndata as ad
+import pandas as pd
+from anndata import AnnData
+from scoring import print_table
+
+import scamp_sc as ss
+
+TARGET = 0.8
+
+# By file and lineage: its markers, and a pattern for its published labels.
+LINEAGES = {
+    "panel/adt_pbmc": {
+        "CD4 T": ("CD3+ CD4+", "CD4$|Treg"),
+        "CD8 T": ("CD3+ CD8+", "CD8$"),
+        "monocytes": ("CD3- CD14+", "monocyte"),
+        "NK": ("CD3- CD56+", "NK"),
+    },
+    "panel/cytof_marrow": {
+        "T and NKT": ("CD3+", "T cells"),
+        "B": ("CD19+ B220+", "B.cell"),
+        "eosinophils": ("SiglecF+", "Eosinophils"),
+        "pDC": ("120g8+ B220+", "pDCs"),
+        "monocytes": ("CD11b+ SiglecF-", "Monocytes"),
+    },
+    "panel/cytof_pbmc": {
+        "CD4 T": ("CD3+ CD4+", "^CD4"),
+        "CD8 T": ("CD3+ CD8+", "^CD8"),
+        "B": ("CD3- CD20+", "^B"),
+        "monocytes": ("CD3- CD14+", "Monocytes"),
+    },
+    "panel/flow_mouse": {
+        "CD4 T": ("CD3+ CD4+", "^CD4"),
+        "CD8 T": ("CD3+ CD8+", "^CD8"),
+        "B": ("CD3- CD19+", "^B"),
+        "γδ T": ("CD3+ TCRyd+", "^gd"),
+        "NK": ("CD3- NK1/1+", "^NK cells"),
+        "NKT": ("CD3+ NK1/1+", "^NK T"),
+    },
+    "panel/flow_tcells": {
+        "CD4 T": ("CD4+ CD8-", "^CD4"),
+        "CD8 T": ("CD8+ CD4-", "^CD8"),
+    },
+    "wider/cytof_pbmc25": {
+        "CD4 T": ("CD3+ CD4+", "^CD4"),
+        "CD8 T": ("CD3+ CD8+", "^CD8"),
+        "B": ("CD3- CD19+", " B$"),
+        "monocytes": ("CD3- CD14+", "monocytes"),
+        "NK": ("CD3- CD56+", "NK"),
+    },
+    "wider/mibi_breast": {
+        "CD4 T": ("CD3+ CD4+", "CD4T"),
+        "CD8 T": ("CD3+ CD8+", "CD8T"),
+        "B": ("CD20+", "BCELL"),
+        "mast cells": ("Tryptase+", "MAST"),
+        "neutrophils": ("MPO+", "NEUT"),
+        "endothelium": ("CD31+", "ENDO"),
+        "epithelium": ("PanKRT+", "TUMOR|MYOEP"),
+    },
+    "studies/adt_9labs": {
+        "CD4 T": ("CD3+ CD4+", "^CD4"),
+        "CD8 T": ("CD3+ CD8+", "^CD8"),
+        "B": ("CD3- CD19+", "^B"),
+        "monocytes": ("CD3- CD14+", "monocytes"),
+        "NK": ("CD3- CD56+", "NK"),
+    },
+    "studies/flow_covid_18": {
+        "CD4 T": ("CD3+ CD4+", "^CD4"),
+        "CD8 T": ("CD3+ CD8+", "^CD8"),
+        "B": ("CD3- CD19+", "CD19"),
+        "monocytes": ("CD3- CD14+", "monocytes"),
+    },
+    "studies/flow_marrow_6": {
+        "CD4 T": ("CD3e+ CD4+", "^CD4"),
+        "CD8 T": ("CD3e+ CD8a+", "^CD8"),
+        "B": ("B220+ Ly6C-", "B cells"),
+        "neutrophils": ("CD11b+ Ly6G+", "neutrophils"),
+        "monocytes": ("CD11b+ CD115+", "monocytes"),
+        "eosinophils": ("SiglecF+", "Eosinophils"),
+        "NK": ("CD3e- NK11+", "^NK cells"),
+    },
+}
+
+
+def score(adata: AnnData, markers: str, pattern: str) -> dict[str, float]:
+    """The share of the lineage that is selected, and the share of the selection that is it."""
+    labelled = adata.obs["truth"].notna().to_numpy()
+    members = adata.obs["truth"][labelled].astype(str).str.contains(pattern).to_numpy()
+    try:
+        chosen = ss.get.cells(adata, {term[:-1]: term[-1] for term in markers.split()})[labelled]
+    except ValueError:  # a marker has no boundary
+        return {"cells": members.sum(), "found": 0.0, "pure": float("nan")}
+    hits = (chosen & members).sum()
+    pure = hits / chosen.sum() if chosen.any() else float("nan")
+    return {"cells": members.sum(), "found": hits / members.sum(), "pure": pure}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--n-jobs", type=int)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    rows = []
+    for name, lineages in LINEAGES.items():
+        adata = ad.read_h5ad(options.folder / f"{name}.h5ad")
+        batch_key = "batch" if "batch" in adata.obs else None
+        ss.tl.scamp(adata, batch_key=batch_key, n_jobs=options.n_jobs, progress=False)
+        rows += [
+            {"file": Path(name).name, "lineage": lineage, "markers": markers}
+            | score(adata, markers, pattern)
+            for lineage, (markers, pattern) in lineages.items()
+        ]
+    table = pd.DataFrame(rows)
+    shown = table.assign(cells=table["cells"].map("{:,}".format))
+    shown[["found", "pure"]] = table[["found", "pure"]].map("{:.3f}".format).replace("nan", "–")
+    print_table(shown.to_dict("records"))
+    found, pure = table["found"] >= TARGET, table["pure"] >= TARGET
+    print(f"Of {len(table)} lineages, {found.sum()} have at least {TARGET:.0%} found, ", end="")
+    print(f"and {(found & pure).sum()} are also at least {TARGET:.0%} pure.")
+
+
+if __name__ == "__main__":
+    main()

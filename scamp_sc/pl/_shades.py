@@ -1,0 +1,75 @@
+"""Finding the numbers that a `color` names: a column of `obs`, a gene or a marker."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import NDArray
+
+from .._checks import optional_flag
+from .._matrix import Source
+from .._names import suggest
+from .._stored import Genes, clustering_keys, obs_column, read_markers, read_result
+
+
+def is_grouping(adata: AnnData, column: str) -> bool:
+    """Whether this names a column of `obs` that holds categories, text or yes and no."""
+    if column not in adata.obs:
+        return False
+    dtype = obs_column(adata, column).dtype
+    return not pd.api.types.is_numeric_dtype(dtype) or pd.api.types.is_bool_dtype(dtype)
+
+
+def find_shades(
+    adata: AnnData,
+    color: str,
+    key: str,
+    *,
+    layer: str | None,
+    use_raw: bool | None,
+    gene_symbols: str | None,
+) -> NDArray[np.floating]:
+    """A number for each row, or NaN."""
+    if color in adata.obs:
+        return obs_column(adata, color).to_numpy(dtype=np.float64, na_value=np.nan)
+    if layer is None and optional_flag("use_raw", use_raw) is None:
+        places = list(_usual_places(adata, key))
+    else:
+        places = [Genes(adata, Source.from_options(layer=layer, use_raw=use_raw))]
+    if gene_symbols is not None:
+        places = [
+            replace(genes, gene_symbols=gene_symbols)
+            for genes in places
+            if genes.source.kind != "obsm"
+        ]
+        having = [genes for genes in places if gene_symbols in genes.source.var(adata)]
+        places = having or places
+    for genes in places:
+        if color in genes.names:
+            return genes.values([color])[:, 0]
+    known = [*adata.obs.columns, *(name for genes in places for name in genes.names)]
+    raise KeyError(
+        f"`color` names no column of adata.obs, gene or marker: {color!r}. "
+        f"{suggest(color, ['cluster', 'confidence', *known])}"
+    )
+
+
+def _usual_places(adata: AnnData, key: str) -> Iterator[Genes]:
+    """What named the clusters, what was clustered, and then where scanpy looks."""
+    with suppress(KeyError):  # that matrix may be gone
+        if markers := read_markers(adata, key):
+            yield markers.genes
+    with suppress(KeyError):
+        if key in clustering_keys(adata):
+            source = read_result(adata, key).source
+            source.matrix(adata)
+            yield Genes(adata, source, key=key)
+    if adata.raw is not None:
+        yield Genes(adata, Source("raw"))
+    if adata.X is not None:
+        yield Genes(adata, Source())
