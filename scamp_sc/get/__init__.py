@@ -3,5 +3,6 @@
 from ._cells import cells, votes
 from ._study import aligned, counts
 from ._tables import boundaries, clusters, levels
+from ._tree import tree
 
-__all__ = ["aligned", "boundaries", "cells", "clusters", "counts", "levels", "votes"]
+__all__ = ["aligned", "boundaries", "cells", "clusters", "counts", "levels", "tree", "votes"]

@@ -1,8 +1,10 @@
 """Tools: they take an AnnData and add a result to it."""
 
 from ._annotate import annotate
+from ._cut import cut
 from ._dip import dip
+from ._hierarchy import hierarchy
 from ._ingest import ingest
 from ._scamp import scamp
 
-__all__ = ["annotate", "dip", "ingest", "scamp"]
+__all__ = ["annotate", "cut", "dip", "hierarchy", "ingest", "scamp"]

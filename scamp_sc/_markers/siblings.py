@@ -1,0 +1,64 @@
+"""Naming each node of a tree by what sets it apart from its sibling."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._engine.hierarchy import Tree
+from .._engine.labels.words import UNNAMED, degree_text, sign_text
+from .choose import separation
+from .moments import Moments
+
+_MOST_TERMS = 2
+_USEFUL_SHARE = 0.5  # of the first term's merit
+_ABSENCE_WEIGHT = 0.5  # what a node has says more than what it lacks
+_EVIDENCE = 4.0  # standard errors at which a difference counts half
+_CLEAR = 0.5  # standard deviations from a boundary, for about 70% of cells to be on one side
+
+
+def name_nodes(
+    tree: Tree,
+    nodes: NDArray[np.intp],
+    moments: Moments,
+    features: Sequence[str],
+    positive_above: Mapping[int, float],
+) -> list[str]:
+    """A name for each node, from the `moments` of those leaves that have cells, `nodes`.
+
+    A term reads "CD4+" or "CD4-" where the column's boundary parts the siblings, and otherwise
+    "CD27 higher" or "CD27 lower". A node is "" if it or its sibling has no cells.
+    """
+    own = _with_ancestors(tree, nodes, moments)
+    other = own.at(tree.sibling)
+    apart = separation(own, other, _EVIDENCE)
+    merit = np.abs(apart) * np.where(apart > 0, 1, _ABSENCE_WEIGHT)
+    has_cells = own.cells.any(axis=1)
+    names = [UNNAMED] + [""] * (tree.n_nodes - 1)
+    for node in np.flatnonzero(has_cells & has_cells[tree.sibling])[1:].tolist():
+        terms: list[str] = []
+        for column in np.argsort(-merit[node], kind="stable")[:_MOST_TERMS].tolist():
+            if terms and merit[node, column] <= _USEFUL_SHARE * merit[node].max():
+                break
+            pair = own.at([node, tree.sibling[node]], column)
+            is_higher = int(pair.mean[0] > pair.mean[1])
+            beyond = pair.mean - positive_above.get(column, np.inf)
+            is_clear = (np.abs(beyond) > _CLEAR * np.sqrt(pair.variance)).all()
+            if is_clear and beyond.min() < 0 < beyond.max():
+                terms.append(sign_text(features[column], is_higher))
+            else:
+                terms.append(degree_text(features[column], is_higher, 2))
+        names[node] = ", ".join(terms)
+    return names
+
+
+def _with_ancestors(tree: Tree, nodes: NDArray[np.intp], leaves: Moments) -> Moments:
+    holds = tree.holds[:, nodes].astype(np.float64)
+    centre = leaves.mean[0]  # so that large values do not swamp their variance
+    offset = leaves.mean - centre
+    cells = holds @ leaves.cells
+    mean = holds @ (leaves.cells * offset) / np.maximum(cells, 1)
+    squares = holds @ (leaves.cells * (leaves.variance + offset**2)) / np.maximum(cells, 1)
+    return Moments(cells, mean + centre, np.maximum(squares - mean**2, 0))
