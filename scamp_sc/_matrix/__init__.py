@@ -8,7 +8,7 @@ from .projection import Projection, recover_projection
 from .source import Source, check_anndata
 from .storage import Matrix, read_columns
 from .stream import stream
-from .usable import refuse_infinite
+from .usable import extremes, refuse_infinite
 
 __all__ = [
     "Choice",
@@ -21,6 +21,7 @@ __all__ = [
     "choose",
     "choose_columns",
     "choose_rows",
+    "extremes",
     "load",
     "match_columns",
     "match_projection",

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks import whole_number
 from .masks import pick_features, read_mask
 from .source import PCA_KEYS, Source, component_names
-from .storage import is_sparse
+from .storage import in_memory, is_sparse
 
 MOST_COLUMNS_BY_DEFAULT = 100
 MOST_COLUMNS = 5_000
@@ -31,6 +31,9 @@ class Choice:
     column_names: list[str]
     n_pcs: int = 0  # components to compute; 0 to use the columns as they are
     is_embedding: bool
+    is_picked: bool = False  # the user chose the columns, here or by marking them as variable
+    is_highly_variable: bool = False
+    wants_advice_on_width: bool = False  # many picked columns, and no word on a PCA
 
     @property
     def features(self) -> list[str]:
@@ -87,6 +90,10 @@ def choose(
         columns = columns[:n_pcs]
     if not wants_pca:
         _check_width(adata, source, len(columns))
+    variable = _highly_variable(adata, source) if wants_pca and not picked else columns[:0]
+    if len(variable):
+        columns = variable
+    is_wide = len(columns) > MOST_COLUMNS_BY_DEFAULT
     return Choice(
         source=source,
         rows=rows,
@@ -94,13 +101,16 @@ def choose(
         column_names=[names[column] for column in columns],
         n_pcs=(n_pcs or _DEFAULT_N_PCS) if wants_pca else 0,
         is_embedding=wants_pca or source.is_embedding(adata),
+        is_picked=picked or len(variable) > 0,
+        is_highly_variable=len(variable) > 0,
+        wants_advice_on_width=picked and is_wide and use_rep is None and n_pcs is None,
     )
 
 
 def choose_rows(adata: AnnData, mask_obs: ArrayLike | str | None) -> NDArray[np.bool_]:
     if mask_obs is None:
         return np.ones(adata.n_obs, dtype=bool)
-    return read_mask("mask_obs", mask_obs, adata.obs)
+    return read_mask("mask_obs", mask_obs, in_memory(adata.obs))
 
 
 def choose_columns(
@@ -125,6 +135,15 @@ def choose_columns(
             "Pick its columns with `features`."
         )
     return np.flatnonzero(read_mask("mask_var", mask_var, source.var(adata)))
+
+
+def _highly_variable(adata: AnnData, source: Source) -> NDArray[np.intp]:
+    """The columns that `sc.pp.pca` would keep, or none if no column is marked."""
+    var = source.var(adata)
+    if "highly_variable" not in var:
+        return np.empty(0, dtype=np.intp)
+    # Joining objects leaves gaps in the column, and saving it then makes text of it.
+    return np.flatnonzero((var["highly_variable"].astype(str) == "True").to_numpy(dtype=bool))
 
 
 def _check_n_pcs(source: Source, use_rep: str | None, n_pcs: int, *, has_features: bool) -> None:

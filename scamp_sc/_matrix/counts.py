@@ -2,16 +2,65 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
 from .storage import Matrix, row_blocks
 
+_LARGEST_LOGGED_COUNT = 20  # log2 of a million
+_LONG_TAIL = 10  # the largest value over the mean of those above zero
+
+
+@dataclass
+class Tally:
+    """What tells counts from other values, gathered a block at a time."""
+
+    least: float = 0.0
+    largest: float = 0.0
+    total: float = 0.0
+    n_positive: int = 0
+    n_fractions: int = 0
+    n_above_one: int = 0
+    n_whole_above_one: int = 0
+
+    def add(self, values: NDArray[np.floating]) -> Self:
+        self.least = float(np.fmin.reduce(values, axis=None, initial=self.least))
+        values = values[values > 0]
+        is_whole, above_one = values == np.rint(values), values > 1
+        self.largest = float(values.max(initial=self.largest))
+        with np.errstate(over="ignore"):
+            self.total += float(values.sum(dtype=np.float64))
+        self.n_positive += len(values)
+        self.n_fractions += len(values) - int(np.count_nonzero(is_whole))
+        self.n_above_one += int(np.count_nonzero(above_one))
+        self.n_whole_above_one += int(np.count_nonzero(is_whole & above_one))
+        return self
+
+    @property
+    def are_counts(self) -> bool:
+        """Whole numbers from 0 up, or what quantifiers and the removal of ambient RNA make of them.
+
+        Those leave most counts whole, or at least a tail that no logarithm has. Ones prove
+        nothing, because log2(1 + x) and square roots keep them.
+        """
+        if self.least < 0:
+            return False
+        if not self.n_fractions or self.n_whole_above_one > self.n_above_one / 2:
+            return True
+        return self.largest > max(_LARGEST_LOGGED_COUNT, _LONG_TAIL * self.total / self.n_positive)
+
 
 def are_counts(values: NDArray[np.floating]) -> bool:
-    """Whether every value that is not missing is a whole number from 0 up."""
-    return bool(np.array_equal(values, np.abs(np.round(values)), equal_nan=True))
+    """Whether the values that are not missing are counts, of which no logarithm was taken."""
+    return Tally().add(values).are_counts
+
+
+def whole_share(values: NDArray[np.floating]) -> float:
+    return np.count_nonzero(values == np.rint(values)) / max(len(values), 1)
 
 
 def row_totals(block: csr_matrix) -> NDArray[np.float64]:
@@ -38,9 +87,10 @@ def median_total(totals: NDArray[np.float64]) -> float:
 
 def find_target_sum(matrix: Matrix, rows: NDArray[np.bool_]) -> float:
     """The `target_sum` for the marked rows if they hold raw counts, else 0."""
-    totals = []
+    tally, totals = Tally(), []
     for block in row_blocks(matrix, rows):
-        if not are_counts(block.data):
+        # One block shows most logged matrices for what they are, and saves reading the rest.
+        if not tally.add(block.data).are_counts:
             return 0.0
         totals.append(row_totals(block))
     return median_total(np.concatenate(totals))

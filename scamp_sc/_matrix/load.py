@@ -10,7 +10,7 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._messages import counted, warn
-from .advice import advise
+from .advice import advise, row_names
 from .choose import Choice
 from .pca import fit_pca
 from .projection import Projection, pca_input, recover_projection
@@ -42,28 +42,35 @@ def load(adata: AnnData, choice: Choice) -> Table:
     There is a warning for whatever is left out or done to it.
     """
     check_enough_rows(int(np.count_nonzero(choice.rows)))
+    if choice.wants_advice_on_width:
+        warn(
+            f"The {len(choice.columns):,} picked columns are clustered as they are, with no PCA. "
+            "For genes that is slow and finds poor clusters: add `n_pcs=50` to cluster their PCA. "
+            "`n_pcs=0` keeps them as they are, without this warning."
+        )
     return _load_components(adata, choice) if choice.n_pcs else _load_columns(adata, choice)
 
 
 def _load_columns(adata: AnnData, choice: Choice) -> Table:
     source, names = choice.source, choice.column_names
     values = read_columns(source.matrix(adata), choice.columns)
-    rows, varying = usable_part(values, choice.rows, names, str(source))
-    n_missing = int(np.count_nonzero(choice.rows & ~rows))
-    check_enough_rows(int(np.count_nonzero(rows)), n_missing)
+    rows, varying, gaps = usable_part(values, choice.rows, names, str(source))
+    n_rows = int(np.count_nonzero(rows))
+    n_missing = int(np.count_nonzero(choice.rows)) - n_rows
+    check_enough_rows(n_rows, n_missing, gaps)
     check_some_column_varies(varying, str(source))
     warn_of_columns_left_out(list(compress(names, ~varying)))
-    warn_of_rows_left_out(n_missing)
+    warn_of_rows_left_out(n_missing, gaps)
 
-    if not rows.all():
-        values = values[rows]
     if not varying.all():
-        values = values.compress(varying, axis=1)
+        values = values[np.ix_(rows, varying)]
+    elif n_rows < len(rows):
+        values = values.compress(rows, axis=0)
     # numba compiles anew for an array that is read-only or unaligned.
     values = np.require(values, requirements=["C", "A", "W"])
     features = list(compress(names, varying))
     if not choice.is_embedding:
-        advise(values, features)
+        advise(values, features, row_names(adata.obs_names, rows))
     projection = None
     behind = pca_input(adata, source.key) if source.kind == "obsm" else None
     if behind is not None and not adata.isbacked and is_in_memory(behind.matrix(adata)):
@@ -73,13 +80,12 @@ def _load_columns(adata: AnnData, choice: Choice) -> Table:
 
 def _load_components(adata: AnnData, choice: Choice) -> Table:
     matrix = choice.source.matrix(adata)
-    projection, rows = fit_pca(matrix, choice)
+    projection, rows = fit_pca(matrix, choice, adata.obs_names)
     column_of = dict(zip(choice.column_names, choice.columns, strict=True))
     columns = np.array([column_of[name] for name in projection.features])
     values = projection.apply(matrix, columns, rows).astype(np.float32)
     if not (values.min(axis=0) < values.max(axis=0)).all():
         raise ValueError(f"The values of {choice.source} vary too little for a PCA. Rescale them.")
-    warn_of_rows_left_out(int(np.count_nonzero(choice.rows & ~rows)))
     warn(_account_of_pca(choice, projection))
     features = component_names("PC", values.shape[1])
     return Table(values=values, features=features, rows=rows, source=None, projection=projection)
@@ -88,10 +94,12 @@ def _load_components(adata: AnnData, choice: Choice) -> Table:
 def _account_of_pca(choice: Choice, projection: Projection) -> str:
     n_used, n_components = projection.loadings.shape
     columns = counted(len(choice.columns), "column")
+    if choice.is_highly_variable:
+        columns += " marked in `var['highly_variable']`"
     if n_used < len(choice.columns):
         columns = f"the {n_used:,} most variable of {columns}"
     counts = (
-        f" They are raw counts, so each row was first normalised to a total of "
+        f" They look like raw counts, so each row was first normalised to a total of "
         f"{projection.target_sum:,.0f} and log1p was taken."
     )
     return (

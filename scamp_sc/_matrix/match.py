@@ -15,10 +15,11 @@ from .._messages import counted, warn
 from .._names import listed
 from .counts import are_counts
 from .load import Table
+from .pca import are_empty
 from .projection import Projection
 from .source import Source
-from .storage import row_blocks
-from .usable import refuse_infinite, warn_of_rows_left_out
+from .storage import Matrix, row_blocks
+from .usable import refuse_infinite, warn_of_empty_rows, warn_of_rows_left_out
 
 _LEAST_SHARED = 0.5  # of the loadings' squared weight
 
@@ -60,6 +61,7 @@ def match_projection(
             f"The reference was clustered from raw counts, and {source} holds other values. "
             "Name the counts with `layer` or `use_raw`."
         )
+    rows = _without_empty_rows(adata, matrix, rows, projection)
     values = projection.apply(matrix, columns, rows)
     if absent.any():
         warn(f"{lacks} They count as lying at the reference's mean.")
@@ -68,19 +70,35 @@ def match_projection(
     return replace(table, projection=projection)
 
 
+def _without_empty_rows(
+    adata: AnnData, matrix: Matrix, rows: NDArray[np.bool_], projection: Projection
+) -> NDArray[np.bool_]:
+    n_stored = np.concatenate([np.diff(block.indptr) for block in row_blocks(matrix, rows)])
+    empty = np.zeros_like(rows)
+    empty[rows] = are_empty(n_stored, matrix, projection.target_sum > 0)
+    if np.array_equal(empty, rows):
+        raise ValueError("No row holds any counts, so none can be labelled. Check the matrix.")
+    warn_of_empty_rows(list(adata.obs_names[empty]))
+    return rows & ~empty
+
+
 def _complete_rows(
     values: NDArray[np.floating],
     rows: NDArray[np.bool_],
     features: Sequence[str],
     source: Source | None,
 ) -> Table:
-    complete = ~np.isnan(values).any(axis=1)
+    missing = np.isnan(values)
+    complete = ~missing.any(axis=1)
     if not complete.any():
         raise ValueError(
             "Every row has a missing value among the reference's features, so none can be "
             "labelled. Fill them, or cluster the reference without those features."
         )
-    warn_of_rows_left_out(int(np.count_nonzero(~complete)))
+    gaps = (
+        {} if source is None else dict(zip(features, missing[~complete].sum(axis=0), strict=True))
+    )
+    warn_of_rows_left_out(int(np.count_nonzero(~complete)), gaps)
     labelled = rows.copy()
     labelled[rows] = complete
     values = values if complete.all() else values[complete]

@@ -17,27 +17,37 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_matrix
 
 from .._engine.parallel.blas import one_blas_thread
-from .choose import Choice
-from .counts import are_counts, median_total, normalise, row_totals
+from .advice import advise_on_genes, is_total, row_names, warn_of_summary_rows
+from .choose import MOST_COLUMNS, MOST_COLUMNS_BY_DEFAULT, Choice
+from .counts import Tally, median_total, normalise, row_totals
 from .projection import Projection
-from .storage import Matrix, row_blocks
-from .usable import check_enough_rows, check_some_column_varies, refuse_infinite
+from .storage import Matrix, read_rows, row_blocks
+from .usable import (
+    check_enough_rows,
+    check_some_column_varies,
+    refuse_infinite,
+    warn_of_empty_rows,
+    warn_of_rows_left_out,
+)
 
 MOST_GENES = 2_000
 _MOST_FITTED_ROWS = 50_000
 _MEAN_BINS = 20
+_LEADING_ROWS = 32
 _LARGEST_VALUE = 1e30  # components are kept as float32
 
 
 class _Survey(NamedTuple):
-    rows: NDArray[np.bool_]  # chosen and complete
+    rows: NDArray[np.bool_]  # chosen, complete and not empty
     columns: NDArray[np.intp]  # chosen and not wholly missing
     target_sum: float
 
 
-def fit_pca(matrix: Matrix, choice: Choice) -> tuple[Projection, NDArray[np.bool_]]:
+def fit_pca(
+    matrix: Matrix, choice: Choice, obs_names: pd.Index
+) -> tuple[Projection, NDArray[np.bool_]]:
     """The PCA of the chosen part of `matrix`, and the rows that it can place."""
-    rows, columns, target_sum = _survey(matrix, choice)
+    rows, columns, target_sum = _survey(matrix, choice, obs_names)
     fitted = rows
     if np.count_nonzero(rows) > _MOST_FITTED_ROWS:
         fitted = np.zeros_like(rows)
@@ -52,7 +62,8 @@ def fit_pca(matrix: Matrix, choice: Choice) -> tuple[Projection, NDArray[np.bool
     check_some_column_varies(varying, str(choice.source))
     columns, means, variances = columns[varying], means[varying], variances[varying]
     merit = _dispersion(means, variances) if target_sum else variances
-    columns = columns[np.sort(np.argsort(-merit, kind="stable")[:MOST_GENES])]
+    if not choice.is_picked or len(columns) > MOST_COLUMNS:
+        columns = columns[np.sort(np.argsort(-merit, kind="stable")[:MOST_GENES])]
     means, _ = _moments(blocks(columns))
 
     with one_blas_thread():  # the last bits of a BLAS result depend on its thread count
@@ -73,35 +84,58 @@ def fit_pca(matrix: Matrix, choice: Choice) -> tuple[Projection, NDArray[np.bool
     return projection, rows
 
 
-def _survey(matrix: Matrix, choice: Choice) -> _Survey:
-    """Find the missing and infinite values, and whether the rest are raw counts."""
+def _survey(matrix: Matrix, choice: Choice, obs_names: pd.Index) -> _Survey:
+    """Find what is missing, infinite or empty, and whether the rest are raw counts."""
     n_chosen, n_columns = int(np.count_nonzero(choice.rows)), len(choice.columns)
     missing_in_column = np.zeros(n_columns, dtype=np.int64)
     infinite = np.zeros(n_columns, dtype=bool)
-    missing_in_row, totals = [], []
-    counts, largest = True, 0.0
+    missing_in_row, totals, stored = [], [], []
+    tally, sums = Tally(), np.zeros(n_columns)
     for block in row_blocks(matrix, choice.rows):
         totals.append(row_totals(block))
+        stored.append(np.diff(block.indptr))
         block = block[:, choice.columns]
+        if len(totals) == 1:
+            leading = block[:_LEADING_ROWS].toarray()
         missing = np.isnan(block.data)
         missing_in_column += np.bincount(block.indices[missing], minlength=n_columns)
         missing_in_row.append(np.diff(np.searchsorted(np.flatnonzero(missing), block.indptr)))
         infinite[block.indices[np.isinf(block.data)]] = True
-        counts = counts and are_counts(block.data)
-        largest = np.fmax.reduce(np.abs(block.data), initial=largest)
+        tally.add(block.data)
+        sums += np.bincount(block.indices, block.data, n_columns)
     refuse_infinite(compress(choice.column_names, infinite), str(choice.source))
-    if largest > _LARGEST_VALUE:
+    if (largest := max(tally.largest, -tally.least)) > _LARGEST_VALUE:
         raise ValueError(
             f"{choice.source} holds values as large as {largest:.3g}, too large for a PCA. "
             "Rescale them, or take their logarithm."
         )
-    empty = missing_in_column == n_chosen
-    complete = np.concatenate(missing_in_row) == np.count_nonzero(empty)
-    check_enough_rows(int(complete.sum()), int((~complete).sum()))
+    absent = missing_in_column == n_chosen
+    gaps = dict(zip(choice.column_names, np.where(absent, 0, missing_in_column), strict=True))
+    complete = np.concatenate(missing_in_row) == np.count_nonzero(absent)
+    n_missing = int(np.count_nonzero(~complete))
+    check_enough_rows(n_chosen - n_missing, n_missing, gaps)
+    empty = are_empty(np.concatenate(stored), matrix, tally.are_counts)
+    check_some_column_varies(~empty, str(choice.source))
+    kept, names_of = complete & ~empty, row_names(obs_names, choice.rows)
+    check_enough_rows(int(np.count_nonzero(kept)))
+    warn_of_rows_left_out(n_missing, gaps)
+    warn_of_empty_rows(names_of(np.flatnonzero(empty)))
+    heaviest = int(np.concatenate(totals).argmax())
+    its_values = read_rows(matrix, np.flatnonzero(choice.rows)[[heaviest]])[0, choice.columns]
+    warn_of_summary_rows(n_chosen, heaviest if is_total(its_values, sums) else None, names_of)
+    advise_on_genes(leading, choice.column_names)
     rows = choice.rows.copy()
-    rows[choice.rows] = complete
-    target_sum = median_total(np.concatenate(totals)[complete]) if counts else 0.0
-    return _Survey(rows, choice.columns[~empty], target_sum)
+    rows[choice.rows] = kept
+    target_sum = median_total(np.concatenate(totals)[kept]) if tally.are_counts else 0.0
+    return _Survey(rows, choice.columns[~absent], target_sum)
+
+
+def are_empty(n_stored: NDArray[np.integer], matrix: Matrix, counts: bool) -> NDArray[np.bool_]:
+    """Which rows measured nothing, from their numbers of non-zero values.
+
+    Among a few transformed markers, a row of zeros is a cell that is negative for all.
+    """
+    return (n_stored == 0) & (counts or matrix.shape[1] > MOST_COLUMNS_BY_DEFAULT)
 
 
 def _moments(blocks: Iterator[csr_matrix]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

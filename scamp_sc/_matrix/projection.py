@@ -50,7 +50,7 @@ class Projection:
 
 def pca_input(adata: AnnData, key: str) -> Source | None:
     """The matrix behind `obsm[key]`, if `scanpy.pp.pca` made that and left its loadings."""
-    if _loadings_key(key) not in adata.varm:
+    if _loadings_key(key) not in adata.varm or not isinstance(adata, AnnData):
         return None
     entry = adata.uns.get("pca" if key == "X_pca" else key)
     layer = entry.get("params", {}).get("layer") if isinstance(entry, dict) else None

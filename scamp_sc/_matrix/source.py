@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from .._checks import flag
 from .._names import find_features, listed, suggest, unique_names
-from .storage import Matrix, read_columns
+from .storage import Matrix, in_memory, read_columns
 
 PCA_KEYS = ("X_pca", "pca")
 
@@ -30,22 +31,37 @@ def component_names(stem: str, count: int) -> list[str]:
 
 
 def check_anndata(adata: object, argument: str = "adata") -> None:
-    """Refuse anything but an AnnData, saying how to make one of it."""
-    if isinstance(adata, AnnData):
+    """Refuse anything but an AnnData or a MuData with a joint embedding, naming the way out."""
+    if isinstance(adata, AnnData) or (_is_mudata(adata) and _joint_embeddings(adata)):
         return
+    _refuse_mudata(adata)
     kind = type(adata).__name__
-    if kind == "MuData":
-        modalities = listed(getattr(adata, "mod", ()))
-        raise TypeError(
-            f"`{argument}` is a MuData, which has no matrix of its own. "
-            f"Pass one modality, `mdata[name]`, from {modalities}."
-        )
     way_out = (
         "Wrap it, with a row for each cell: `anndata.AnnData(data)`."
         if hasattr(adata, "shape") or isinstance(adata, list)
         else "Read a file with scanpy, anndata or readfcs first."
     )
     raise TypeError(f"`{argument}` must be an AnnData, not {kind}. {way_out}")
+
+
+def _is_mudata(adata: object) -> bool:
+    mudata = sys.modules.get("mudata")
+    return mudata is not None and isinstance(adata, mudata.MuData)
+
+
+def _joint_embeddings(mdata: Any) -> list[str]:
+    return [key for key in mdata.obsm if key not in mdata.mod]  # the others are masks
+
+
+def _refuse_mudata(adata: Any) -> None:
+    if not _is_mudata(adata):
+        return
+    joint = listed(_joint_embeddings(adata))
+    raise TypeError(
+        "`adata` is a MuData, which has no matrix of its own. Pass one modality, `mdata[name]`, "
+        f"from {listed(adata.mod)}, or name a joint embedding in `mdata.obsm` with `use_rep`"
+        f"{f': {joint}' if joint else ''}."
+    )
 
 
 @dataclass(frozen=True)
@@ -95,6 +111,8 @@ class Source:
         return matrix
 
     def _stored(self, adata: AnnData) -> Matrix:
+        if self.kind != "obsm":
+            _refuse_mudata(adata)
         if self.kind == "raw":
             return _raw(adata).X
         if self.kind == "X":
@@ -107,7 +125,7 @@ class Source:
         if self.key not in entries:
             hint = suggest(self.key, (key for key in entries if key is not None))
             raise KeyError(f"There is no {self.key!r} in adata.{slot}. {hint}")
-        matrix = entries[self.key]
+        matrix = in_memory(entries[self.key])
         if len(getattr(matrix, "shape", ())) == 1:
             return np.asarray(matrix)[:, None]
         if len(getattr(matrix, "shape", ())) != 2:
@@ -116,7 +134,9 @@ class Source:
 
     def var(self, adata: AnnData) -> pd.DataFrame:
         """The annotation of the columns of X, a layer or raw."""
-        return _raw(adata).var if self.kind == "raw" else adata.var
+        _refuse_mudata(adata)
+        var: pd.DataFrame = in_memory(_raw(adata).var if self.kind == "raw" else adata.var)
+        return var
 
     def headers(self, adata: AnnData) -> Iterable[object]:
         """The columns' names, which may repeat. Those of a bare `obsm` array are PC1, UMAP1, …."""

@@ -114,6 +114,11 @@ class _DaskRows:
         return computed.tocsr() if sparse.issparse(computed) else _as_floats(computed)
 
 
+def in_memory(table: Any) -> Any:
+    """A DataFrame in place of the table that `read_lazy` leaves on disk. Anything else as it is."""
+    return table.to_memory() if type(table).__name__ == "Dataset2D" else table
+
+
 def is_in_memory(matrix: Matrix) -> bool:
     return isinstance(matrix, np.ndarray | pd.DataFrame) or sparse.issparse(matrix)
 

@@ -11,7 +11,7 @@ from anndata import AnnData
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from .advice import advise
+from .advice import advise_on_scale
 from .choose import MOST_COLUMNS_BY_DEFAULT
 from .counts import find_target_sum, normalise
 from .source import Source
@@ -39,7 +39,7 @@ def stream(
         values = read_columns(matrix, columns)
         marked = values if rows.all() else values[rows]
         refuse_infinite(compress(names, np.isinf(marked).any(axis=0)), str(source))
-        advise(marked, names)
+        advise_on_scale(marked, names)
         return Stream(row_blocks(values, rows), 0.0)
     blocks = (normalise(block, target_sum) for block in row_blocks(matrix, rows))
     if not np.array_equal(columns, np.arange(matrix.shape[1])):

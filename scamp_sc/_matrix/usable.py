@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,22 +14,60 @@ from .._names import listed
 
 FEWEST_ROWS = 10
 
+_VALUES_A_BLOCK = 1 << 18
+_SIDE_BY_SIDE = 64
+
+
+class Usable(NamedTuple):
+    rows: NDArray[np.bool_]  # chosen and complete
+    columns: NDArray[np.bool_]  # those that vary over these rows
+    gaps: dict[str, int]  # the missing values of each column that cost rows
+
 
 def usable_part(
     values: NDArray[np.floating], rows: NDArray[np.bool_], names: Sequence[str], where: str
-) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Masks of the complete rows among `rows`, and of the columns that vary over those."""
-    low, high = _extremes(values, rows)
+) -> Usable:
+    """The complete rows among `rows`, and the columns that vary over those."""
+    low, high = extremes(values, rows)
+    has_gaps = np.isnan(low)
+    if has_gaps.any():
+        low, high = extremes(values, rows, skip_missing=True)
     refuse_infinite(compress(names, np.isinf(low) | np.isinf(high)), where)
-    # A column that is left out anyway must not cost the rows where it is missing.
     varying = low < high
-    missing = np.isnan(values)
-    if not missing.any():
-        return rows, varying
-    missing &= varying
-    complete = rows & ~missing.any(axis=1)
-    low, high = _extremes(values, complete)
-    return complete, varying & (low < high)
+    complete, gaps = rows, {}
+    # A column that is left out anyway must not cost the rows where it is missing.
+    for column in np.flatnonzero(has_gaps & varying).tolist():
+        missing = np.isnan(values[:, column]) & rows
+        complete, gaps[names[column]] = complete & ~missing, int(np.count_nonzero(missing))
+    if gaps:
+        low, high = extremes(values, complete)
+    return Usable(complete, varying & (low < high), gaps)
+
+
+def extremes(
+    values: NDArray[np.floating],
+    rows: NDArray[np.bool_] | None = None,
+    *,
+    skip_missing: bool = False,
+) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
+    """Each column's least and greatest value over `rows`; NaN where it has none."""
+    lower, higher = (np.fmin, np.fmax) if skip_missing else (np.minimum, np.maximum)
+    n_columns = values.shape[1]
+    step = _SIDE_BY_SIDE * max(_VALUES_A_BLOCK // (_SIDE_BY_SIDE * n_columns), 1)
+    lows, highs = [], []
+    for start in range(0, len(values), step):
+        block = values[start : start + step]
+        if rows is not None and not (marked := rows[start : start + step]).all():
+            block = block.compress(marked, axis=0)
+        # numpy is slow to reduce short rows, so many are laid side by side.
+        whole = len(block) - len(block) % _SIDE_BY_SIDE
+        for part in (block[:whole].reshape(-1, _SIDE_BY_SIDE * n_columns), block[whole:]):
+            if len(part):
+                lows.append(lower.reduce(lower.reduce(part).reshape(-1, n_columns)))
+                highs.append(higher.reduce(higher.reduce(part).reshape(-1, n_columns)))
+    if not lows:
+        return np.full(n_columns, np.nan), np.full(n_columns, np.nan)
+    return lower.reduce(lows), higher.reduce(highs)
 
 
 def refuse_infinite(names: Iterable[str], where: str) -> None:
@@ -39,14 +78,16 @@ def refuse_infinite(names: Iterable[str], where: str) -> None:
         )
 
 
-def check_enough_rows(n_rows: int, n_missing: int = 0) -> None:
+def check_enough_rows(
+    n_rows: int, n_missing: int = 0, gaps: Mapping[str, int] | None = None
+) -> None:
     if n_rows >= FEWEST_ROWS:
         return
     way_out = "Cells go in rows: transpose the table if they are in columns, or use more of them."
     if n_missing:
         way_out = (
-            f"{counted(n_missing, 'more row')} had missing values: fill those, or leave out the "
-            "columns that hold them with `features`."
+            f"{counted(n_missing, 'more row')} had missing values{_in(gaps)}: fill those, or "
+            "leave out the columns that hold them with `features`."
         )
     raise ValueError(
         f"Too few rows: {n_rows} can be used, and at least {FEWEST_ROWS} are needed. {way_out}"
@@ -69,20 +110,24 @@ def warn_of_columns_left_out(names: Sequence[str]) -> None:
         )
 
 
-def warn_of_rows_left_out(count: int) -> None:
+def warn_of_rows_left_out(count: int, gaps: Mapping[str, int]) -> None:
     if count:
         warn(
-            f"Left out {counted(count, 'row')} with missing values, which get no cluster. To keep "
-            "them, fill those values, or leave out the columns that hold them with `features`."
+            f"Left out {counted(count, 'row')} with missing values{_in(gaps)}. They get no "
+            "cluster. To keep them, leave out the columns that some rows lack with `features`, "
+            "or fill the odd gap."
         )
 
 
-def _extremes(
-    values: NDArray[np.floating], rows: NDArray[np.bool_]
-) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
-    """Each column's least and greatest value over `rows`; NaN where it has none."""
-    where = True if rows.all() else rows[:, None]
-    return (
-        np.fmin.reduce(values, axis=0, initial=np.nan, where=where),
-        np.fmax.reduce(values, axis=0, initial=np.nan, where=where),
-    )
+def warn_of_empty_rows(names: Sequence[str]) -> None:
+    if len(names):
+        warn(
+            f"Left out {counted(len(names), 'row')} without any counts: {listed(names)}. They get "
+            "no cluster. Drop them beforehand with `sc.pp.filter_cells(adata, min_genes=1)`."
+        )
+
+
+def _in(gaps: Mapping[str, int] | None) -> str:
+    """As in ", in 'CD25', 'CD8'", with the column that lacks most first."""
+    lacking = {name: count for name, count in (gaps or {}).items() if count}
+    return f", in {listed(sorted(lacking, key=lambda name: -lacking[name]))}" if lacking else ""

@@ -23,7 +23,8 @@ def pick_examples(values: NDArray[np.floating], cluster: NDArray[np.int32]) -> E
     sizes = np.bincount(cluster).astype(np.int64)
     shared = min(_SHARED_ROWS, _SHARED_VALUES // values.shape[1])
     quotas = np.minimum(sizes, np.maximum(sizes * shared // len(cluster), _LEAST_OF_A_CLUSTER))
-    members = np.split(np.argsort(cluster, kind="stable"), np.cumsum(sizes)[:-1])
+    narrow = cluster.astype(np.min_scalar_type(len(sizes)))  # numpy sorts these in linear time
+    members = np.split(np.argsort(narrow, kind="stable"), np.cumsum(sizes)[:-1])
     rng = np.random.default_rng(0)
     picked = np.concatenate(
         [

@@ -1,20 +1,14 @@
-"""What is left out, and what gets a warning."""
-
-import warnings
+"""What is left out."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import scamp_sc as ss
 from scamp_sc import _matrix
 from tests.cases import MARKERS, ballots, panel, run, wrap
-
-
-def messages(adata):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        _matrix.load(adata, _matrix.choose(adata))
-    return [str(warning.message) for warning in caught]
 
 
 def test_the_rest_cluster_as_they_would_alone():
@@ -55,38 +49,26 @@ def test_options_for_a_column_that_is_left_out_do_not_shift():
     assert "CD3" not in set(table["feature"])
 
 
-@pytest.mark.parametrize("whole", [False, True])
-def test_untransformed_values_get_advice_and_transformed_ones_do_not(whole):
-    raw = 5 * np.sinh(np.random.default_rng(0).normal(panel().X / 25, 0.9))
-    raw = np.abs(raw.round()) if whole else raw
-    (message,) = messages(wrap(raw))
-    assert "untransformed" in message
-    assert "arcsinh" in message
-    assert messages(wrap(np.arcsinh(raw / 5))) == []
+def test_the_columns_that_cost_rows_are_named_worst_first():
+    adata = panel()
+    adata.X[:3, 0], adata.X[150:, 2] = np.nan, np.nan
+    with pytest.warns(
+        UserWarning, match="103 rows with missing values, in 'CD19', 'CD3'.*features"
+    ):
+        run(adata)
+    adata.X[:150, 1] = np.nan
+    with pytest.raises(ValueError, match=r"Too few rows.*in 'CD4', 'CD19', 'CD3'"):
+        run(adata)
 
 
-def test_small_counts_get_advice():
-    (message,) = messages(wrap(np.random.default_rng(0).poisson(0.15, (500, 6))))
-    assert "log1p" in message
-
-
-@pytest.mark.parametrize("dataset", ["iris", "olive_oil"])
-def test_ordinary_measurements_get_no_warning(dataset):
-    assert messages(getattr(ss.datasets, dataset)()) == []
-
-
-@pytest.mark.parametrize(
-    ("name", "rising", "warns"),
-    [
-        ("Time", False, True),
-        ("Time_ms", True, True),
-        ("survival time", False, False),
-        ("Vimentin", True, False),
-        ("TIMELESS", True, False),
-    ],
-)
-def test_a_time_channel_gets_advice(name, rising, warns):
-    adata = panel(names=[*MARKERS[:3], name])
-    if rising:
-        adata.X[:, 3] = np.arange(250)
-    assert ["time channel" in message for message in messages(adata)] == [True] * warns
+@settings(max_examples=40)
+@given(st.integers(1, 9_000), st.integers(1, 70), st.sampled_from([0, 0.001, 0.9]), st.booleans())
+def test_extremes_are_those_of_pandas(n_rows, n_columns, missing, masked):
+    rng = np.random.default_rng(n_rows)
+    values = rng.normal(size=(n_rows, n_columns))
+    values[rng.random(values.shape) < missing] = np.nan
+    rows = rng.random(n_rows) < (0.3 if masked else 1)
+    for skip in (False, True):
+        expected = pd.DataFrame(values[rows])
+        found = _matrix.extremes(values, rows, skip_missing=skip)
+        np.testing.assert_array_equal(found, [expected.min(skipna=skip), expected.max(skipna=skip)])

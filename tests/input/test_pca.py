@@ -1,6 +1,7 @@
 """The PCA that is computed on the side."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scanpy as sc
 from sklearn.decomposition import PCA
@@ -94,10 +95,62 @@ def test_there_are_no_more_components_than_the_rank():
     assert load(wrap(X)).values.shape == (12, 11)
 
 
-def test_a_cell_without_counts_is_placed():
-    X = counts().X.toarray()
-    X[0] = 0
-    assert np.isfinite(load(wrap(X)).values[0]).all()
+@pytest.mark.parametrize("transform", [np.asarray, np.log1p])
+def test_cells_without_counts_get_no_cluster_and_leave_the_rest_as_it_would_be(transform):
+    X = transform(counts().X.toarray())
+    X[[0, 7]] = 0
+    with pytest.warns(UserWarning, match="2 rows without any counts: 'c0', 'c7'|on the side"):
+        adata = run(wrap(X), n_pcs=3)
+    assert np.flatnonzero(adata.obs["scamp"].isna()).tolist() == [0, 7]
+    kept = X.any(axis=1)
+    assert np.array_equal(adata.obsm["scamp_pca"][kept], load(wrap(X[kept]), n_pcs=3).values)
+    with pytest.warns(UserWarning, match="2 rows without any counts"):
+        new = ss.tl.ingest(wrap(X), adata, copy=True)
+    assert new.obs["scamp"].notna().tolist() == kept.tolist()
+
+
+@pytest.mark.parametrize(
+    ("change", "are_counts"),
+    [
+        (lambda X, u: X * np.where(u < 0.3, 0.93, 1), True),
+        (lambda X, u: X * (1 + 9 * (np.arange(150) == 0)) * (1 - u / 10), True),
+        (lambda X, u: np.log2(X + 1), False),
+        (lambda X, u: np.sqrt(X), False),
+        (lambda X, u: np.log2(1 + 1e6 * X / X.sum(axis=1, keepdims=True)), False),
+        (lambda X, u: np.log1p(X).round(1), False),
+        (lambda X, u: X - u, False),
+    ],
+    ids=["some fractions", "all fractions", "log2", "root", "log CPM", "rounded", "negative"],
+)
+def test_counts_with_fractions_are_counts_and_transformed_ones_are_not(change, are_counts):
+    X = counts().X.toarray().astype(float)
+    adata = wrap(change(X, np.random.default_rng(0).random(X.shape)))
+    assert (load(adata, n_pcs=2).projection.target_sum > 0) == are_counts
+    assert (_matrix.counts.find_target_sum(adata.X, np.ones(240, bool)) > 0) == are_counts
+
+
+@pytest.mark.parametrize("dtype", [bool, "boolean", object, "category"])
+def test_genes_marked_as_variable_give_scanpy_s_components(dtype, monkeypatch):
+    monkeypatch.setattr(_matrix.pca, "MOST_GENES", 30)
+    adata, marked = counts(), np.arange(150) % 2 == 0
+    adata.X = adata.X.toarray().astype(float)
+    adata.var["highly_variable"] = pd.Series(marked, adata.var_names).astype(dtype)
+    with pytest.warns(UserWarning, match="75 columns marked in"):
+        ours = load(adata, n_pcs=3)
+    assert ours.projection.features == adata.var_names[marked].tolist()
+    assert len(load(adata, n_pcs=3, mask_var=np.arange(150) < 40).projection.features) == 40
+    sc.pp.normalize_total(adata)
+    sc.pp.log1p(adata)
+    assert_same_components(ours.values, PCA(3, svd_solver="full").fit_transform(adata.X[:, marked]))
+
+
+def test_many_picked_genes_warn_before_any_is_read(monkeypatch):
+    adata, wide = wrap(np.log1p(counts().X)), np.arange(150) < 120
+    assert load(adata, mask_var=wide, n_pcs=0).values.shape == (240, 120)
+    monkeypatch.delattr(_matrix.Source, "matrix")
+    for options in ({"mask_var": wide}, {"features": adata.var_names[wide]}):
+        with pytest.raises(UserWarning, match=r"120 picked columns.*n_pcs=50"):
+            load(adata, **options)
 
 
 @pytest.mark.parametrize(("value", "message"), [(np.inf, "infinite.*'g9'"), (1e200, "too large")])

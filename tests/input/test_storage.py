@@ -5,12 +5,14 @@ import tracemalloc
 import anndata as ad
 import dask.array as da
 import h5py
+import mudata
 import numpy as np
 import pandas as pd
 import pytest
 import zarr
 from scipy import sparse
 
+import scamp_sc as ss
 from scamp_sc import _matrix
 from tests.cases import MARKERS, ballots, counts, panel, run, snapshot, wrap
 
@@ -121,6 +123,48 @@ def test_zarr_backed(kind, expected, tmp_path):
     assert ballots(run(wrap(X, MARKERS))) == expected
 
 
+@pytest.mark.filterwarnings("ignore:.*(on the side|zarr v|autosharding)")
+@pytest.mark.parametrize("kind", ON_DISK)
+def test_read_lazy(kind, tmp_path):
+    adata = counts()
+    adata.X = ON_DISK[kind](adata.X.toarray())
+    adata.var["highly_variable"] = np.arange(150) < 90
+    adata.obs["keep"] = np.arange(240) > 5
+    adata.layers["counts"] = adata.X
+    adata.obsm["X_pca"] = panel().X[:240]
+    adata.obsm["protein"] = panel()[:240].to_df()
+    with ad.settings.override(allow_write_nullable_strings=True):
+        adata.write_zarr(tmp_path / "lazy.zarr")
+    lazy = ad.experimental.read_lazy(tmp_path / "lazy.zarr")
+    lazy.obs = lazy.obs.to_memory()
+    for options in (
+        {"mask_obs": "keep"},
+        {"use_rep": "protein"},
+        {"layer": "counts", "n_pcs": 3},
+        {"mask_var": "highly_variable", "n_pcs": 3},
+    ):
+        assert ballots(run(lazy, **options)) == ballots(run(adata, **options))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning:mudata", "ignore::DeprecationWarning:mudata")
+def test_a_mudata_s_joint_embedding(tmp_path):
+    adata = panel()
+    adata.obsm["X_joint"] = adata.X
+    mdata = mudata.MuData({"a": adata[:, :2].copy(), "b": adata[:, 2:].copy()})
+    mdata.obsm["X_joint"] = adata.X
+    with pytest.raises(TypeError, match=r"'a', 'b'.*use_rep`: 'X_joint'"):
+        run(mdata)
+    assert "scamp" not in mdata.obs
+    expected = ballots(run(adata, use_rep="X_joint"))
+    assert ballots(run(mdata, use_rep="X_joint", copy=True)) == expected
+    run(mdata, use_rep="X_joint").update()
+    with ad.settings.override(allow_write_nullable_strings=True):
+        mdata.write(tmp_path / "joint.h5mu")
+    saved = mudata.read_h5mu(tmp_path / "joint.h5mu")
+    assert ballots(saved) == expected
+    assert ss.get.clusters(saved).equals(ss.get.clusters(adata))
+
+
 @pytest.mark.parametrize("dtype", ["float32", "Int64", "Float64", "Sparse[float]", "str"])
 def test_a_data_frame_in_obsm(dtype, expected):
     adata = panel()
@@ -202,6 +246,8 @@ def test_a_wide_sparse_matrix_is_never_dense(options, monkeypatch):
 def test_a_clean_float32_matrix_is_not_copied():
     adata = panel()
     assert np.shares_memory(_matrix.load(adata, _matrix.choose(adata)).values, adata.X)
+    adata = wrap(np.random.default_rng(0).standard_normal((100_000, 20), dtype=np.float32))
+    assert peak_bytes(lambda: _matrix.load(adata, _matrix.choose(adata))) < adata.X.nbytes / 4
 
 
 @pytest.mark.parametrize(
