@@ -118,7 +118,7 @@ def boundaries_by_batch(result: StoredResult) -> pd.DataFrame:
 def batch_columns(result: StoredResult) -> dict[str, Any]:
     """The columns of `get.clusters` that say how far each cluster is confined to one batch."""
     batches = read_batches(result.adata, result.entry)
-    if batches is None or not batches.key:
+    if batches is None or batches.key not in result.adata.obs:
         return {}
     shape = result.n_clusters, len(batches.names)
     found = confinement(cross_table(result.cluster, batches.of_row, shape)[result.present])

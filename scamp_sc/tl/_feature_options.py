@@ -19,6 +19,11 @@ _MOST_BOUNDARIES = 1_000
 def check_boundaries(boundaries: Any, features: Sequence[str]) -> dict[str, NDArray[np.float64]]:
     """Ascending, distinct cuts by feature, from a mapping or the table of `get.boundaries`."""
     if isinstance(boundaries, pd.DataFrame) and {"feature", "boundary"} <= set(boundaries.columns):
+        if "batch" in boundaries.columns:
+            raise ValueError(
+                "`boundaries` are shared by all batches, and this table has each batch's own. "
+                "Take it from `get.boundaries` without `by_batch`."
+            )
         boundaries = dict(iter(boundaries.groupby("feature", observed=True)["boundary"]))
     checked = {}
     for name, given in _by_name("boundaries", boundaries, features, "{'CD3': [1.5]}").items():

@@ -243,3 +243,29 @@ def test_scanpy_colours_more_than_102_clusters():
     n_colours = len(np.unique(axes.collections[0].get_facecolors(), axis=0))
     plt.close("all")
     assert n_colours == adata.obs["scamp"].nunique() > 102
+
+
+@pytest.mark.parametrize("method", ["auto", "adaptive", "paper"])
+def test_a_results_method_can_be_passed_back(method):
+    first = run(panel(), method=method)
+    again = run(panel(), method=first.uns["scamp"]["params"]["method"])
+    assert ballots(again) == ballots(first)
+
+
+def test_a_vote_that_has_not_settled_says_so():
+    with pytest.warns(UserWarning, match="not settled after 1 iteration.*max_iter"):
+        adata = run(panel(), n_iter="auto", max_iter=1)
+    assert not adata.uns["scamp"]["settled"]
+
+
+def test_a_rerun_on_some_rows_warns_before_the_others_lose_their_clusters():
+    adata = run(panel())
+    before, rows = ballots(adata), np.arange(adata.n_obs) >= 50
+    # Warnings are errors here, so each call stops at its warning.
+    with pytest.raises(UserWarning, match=r"50 cells outside.*key_added"):
+        run(adata, mask_obs=rows)
+    with pytest.raises(UserWarning, match=r"50 cells outside.*key_added"):
+        ss.tl.ingest(adata, adata.copy(), mask_obs=rows)
+    assert ballots(adata) == before
+    for _ in range(2):
+        run(adata, mask_obs=rows, key_added="part")

@@ -1,0 +1,163 @@
+"""The alignment by itself, against effects that were planted."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from scamp_sc._engine.batches import confinement, fit_alignment
+
+LEVELS = 4.0 * np.array([[1, 1, 0, 0, 0], [1, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
+EVEN = [0.4, 0.25, 0.2, 0.15]
+NOISE = 0.4
+
+
+def cells(shares, size=800, seed=0):
+    """Undistorted values, with a row of `shares` for each batch."""
+    rng = np.random.default_rng(seed)
+    truth = np.concatenate([rng.choice(4, size, p=np.divide(row, sum(row))) for row in shares])
+    return rng.normal(LEVELS[truth], NOISE), np.arange(len(shares)).repeat(size), truth
+
+
+def distort(values, batch, seed=1):
+    rng, shape = np.random.default_rng(seed), (batch.max() + 1, values.shape[1])
+    return values * rng.uniform(0.75, 1.3, shape)[batch] + rng.normal(0, 0.7, shape)[batch]
+
+
+def fit(values, batch, limits=None, **options):
+    return fit_alignment(values, batch, batch.max() + 1, limits=limits or {}, seed=0, **options)
+
+
+def worst_error(aligned, true, batch, truth):
+    """The farthest that any batch's population lies from one line through all, in its widths."""
+    lines = [np.polyfit(y, x, 1) for x, y in zip(true.T, aligned.T, strict=True)]
+    errors = np.column_stack(list(map(np.polyval, lines, aligned.T))) - true
+    groups = batch * 10 + truth
+    return max(np.abs(errors[groups == at].mean(axis=0)).max() for at in set(groups)) / NOISE
+
+
+@pytest.mark.parametrize(
+    "shares",
+    [
+        [EVEN] * 2,
+        [EVEN] * 30,
+        [EVEN, EVEN, [0.4, 0.25, 2.0, 0.15]],
+        [EVEN, [0.4, 0.25, 0, 0.15]],
+        [EVEN, EVEN, [0.4, 0.25, 0, 0]],
+        [EVEN, [0.4, 0.25, 0.2, 0], [0.4, 0.25, 0.2, 0]],
+    ],
+    ids=["two", "thirty", "tenfold", "absent", "no negatives", "in one batch"],
+)
+def test_levels_are_restored_whatever_the_shares(shares):
+    true, batch, truth = cells(shares)
+    values = distort(true, batch)
+    aligned = fit(values, batch).apply(values, batch)
+    assert worst_error(values, true, batch, truth) > 2
+    assert worst_error(aligned, true, batch, truth) < 0.6
+
+
+@pytest.mark.parametrize("shares", [[EVEN] * 12, [EVEN, [0.4, 0.25, 0, 0], [0, 0, 1, 0], EVEN]])
+def test_batches_that_agree_are_not_moved_at_all(shares):
+    values, batch, _ = cells(shares)
+    values = values.round(1).clip(min=0)
+    assert np.array_equal(fit(values, batch).apply(values, batch), values)
+
+
+@pytest.mark.parametrize("floors_differ", [False, True])
+def test_floors_and_ceilings_stay_one_pile_each(floors_differ):
+    true, batch, _ = cells([EVEN] * 4)
+    if floors_differ:
+        clipped = true.clip(0, 4.3)
+        values = distort(clipped, batch)
+    else:
+        gain = np.array([0.8, 1, 1.1, 1.25])[batch, None]
+        values = clipped = (true * gain + 0.1 * batch[:, None]).clip(0, 3.9)
+    alignment = fit(values, batch)
+    aligned = alignment.apply(values, batch)
+    assert alignment.moves.all()
+    assert np.array_equal(aligned == aligned.min(axis=0), clipped == clipped.min())
+    assert np.array_equal(aligned == aligned.max(axis=0), clipped == clipped.max())
+    assert floors_differ or (aligned.min(), aligned.max()) == (0, 3.9)
+
+
+def test_a_given_limit_holds_the_same_cells_in_single_precision():
+    true, batch, _ = cells([EVEN] * 3)
+    values = distort(true, batch).astype(np.float32)
+    aligned = fit(values, batch, {0: (0.1, np.inf)}).apply(values, batch)
+    assert np.array_equal(aligned[:, 0].astype(float) <= 0.1, values[:, 0] <= 0.1)
+
+
+def test_a_reference_sets_the_units():
+    true, batch, _ = cells([EVEN] * 2)
+    values, reference = distort(true, batch), cells([EVEN], seed=5)[0]
+    aligned = fit(values, batch, reference=reference).apply(values, batch)
+    assert np.abs(aligned - true).mean() < 0.15 * NOISE
+
+
+def test_a_batch_too_small_to_fit_is_taken_as_typical():
+    true, batch, _ = cells([EVEN] * 3)
+    values = distort(true, batch)
+    batch[:2] = 3
+    assert fit(values, batch).moves.any(axis=1).tolist() == [True, True, True, False]
+
+
+def test_a_thousand_small_batches_are_aligned():
+    true, batch, _ = cells([EVEN] * 1_000, size=30)
+    values = distort(true, batch)
+    errors = fit(values, batch).apply(values, batch) - true
+    assert errors.std(axis=0).max() < NOISE / 2
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_the_unit_of_measurement_does_not_matter(unit):
+    true, batch, _ = cells([EVEN] * 3, size=300)
+    values = distort(true, batch)
+    expected = fit(values, batch).apply(values, batch)
+    found = fit(values * unit, batch).apply(values * unit, batch) / unit
+    np.testing.assert_allclose(found, expected, atol=0.01)
+
+
+@pytest.mark.properties
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(
+    seed=st.integers(0, 1_000),
+    step=st.sampled_from([1e-6, 0.25, 2]),
+    floor=st.sampled_from([-np.inf, 0, 3.5]),
+    ceiling=st.sampled_from([np.inf, 4]),
+    outlier=st.sampled_from([0, 1e9]),
+    floors_differ=st.booleans(),
+)
+def test_order_and_ties_are_kept_and_a_boundary_parts_the_same_cells(
+    seed, step, floor, ceiling, outlier, floors_differ
+):
+    true, batch, _ = cells([EVEN] * 3, size=100, seed=seed)
+    values = true if floors_differ else distort(true, batch, seed)
+    values = (np.round(values / step) * step).clip(floor, ceiling)
+    values = distort(values, batch, seed) if floors_differ else values
+    values[0, 0] += outlier
+    alignment = fit(values, batch)
+    aligned = alignment.apply(values, batch)
+    assert np.isfinite(aligned).all()
+    for column in range(values.shape[1]):
+        cuts = np.random.default_rng(seed).uniform(*np.sort(aligned[:, column])[[1, -2]], 5)
+        own = alignment.in_own_units(cuts, [column] * 5)[batch]
+        assert np.array_equal(values[:, [column]] > own, aligned[:, [column]] > cuts)
+        for number in range(3):
+            before, after = (
+                np.unique(each[batch == number, column], return_inverse=True)[1]
+                for each in (values, aligned)
+            )
+            assert np.array_equal(before, after)
+
+
+@pytest.mark.properties
+@settings(max_examples=50, deadline=None, derandomize=True)
+@given(arrays(np.int64, (4, 3), elements=st.integers(1, 50)))
+def test_confinement_is_the_share_of_expected_cells_that_other_batches_lack(counts):
+    for row, degree in zip(counts, confinement(counts).degree, strict=True):
+        lacking = []
+        for batch in range(3):
+            expected = row.sum() * np.delete(counts, batch, axis=1).sum() / counts.sum()
+            lacking.append(1 - np.delete(row, batch).sum() / expected)
+        assert degree == pytest.approx(max(lacking), abs=1e-9)

@@ -1,0 +1,112 @@
+"""What the plots of a study draw."""
+
+from itertools import pairwise
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.collections import LineCollection, PathCollection
+
+import scamp_sc as ss
+from tests.cases import run
+
+
+def own_cuts(adata, feature):
+    table = ss.get.boundaries(adata, by_batch=True)
+    return table["boundary"][table["feature"] == feature].tolist()
+
+
+def upright_lines(ax):
+    lines = [each for each in ax.collections if isinstance(each, LineCollection)]
+    return [a[0] for each in lines for a, b in each.get_segments() if a[0] == b[0]]
+
+
+def test_each_ridge_has_its_own_boundaries(clustered):
+    ax = ss.pl.boundaries(clustered, "CD3", show=False)
+    assert upright_lines(ax) == own_cuts(clustered, "CD3")
+    assert [text.get_text() for text in ax.get_yticklabels()] == ["day 1", "day 2", "day 3"]
+    (shared,) = ss.get.boundaries(clustered).query("feature == 'CD3'")["boundary"]
+    ax = ss.pl.boundaries(clustered, "CD3", aligned=True, show=False)
+    assert upright_lines(ax) == [shared] * 3
+    (line,) = ss.pl.boundaries(clustered, "CD3", by_batch=False, show=False).lines
+    assert line.get_xdata()[0] == shared
+
+
+def test_the_names_of_forty_batches_are_legible_and_many_more_are_cut_short():
+    adata = run(ss.datasets.study(70, 60, 70), batch_key="batch")
+    ax = ss.pl.boundaries(adata[: 40 * 60], "CD3", show=False)
+    ax.figure.canvas.draw()
+    names = ax.get_yticklabels()
+    assert len(names) == 40
+    assert names[0].get_fontsize() >= 7
+    assert not any(a.overlaps(b) for a, b in pairwise(n.get_window_extent() for n in names))
+    with pytest.warns(UserWarning, match="64 largest of 70 batches"):
+        ss.pl.boundaries(adata, "CD3", show=False)
+
+
+def test_gates_show_the_share_of_each_field(clustered):
+    ax = ss.pl.gates(clustered, "CD3", "CD45RA", show=False)
+    x, y = ax.lines[0].get_xdata()[0], ax.lines[1].get_ydata()[0]
+    values = ss.get.aligned(clustered)
+    for text in ax.texts:
+        right, up = np.greater(text.get_position(), (x, y))
+        inside = ((values["CD3"] > x) == right) & ((values["CD45RA"] > y) == up)
+        assert text.get_text() == f"{inside.mean():.1%}"
+    assert (len(ax.texts), ax.get_xlabel(), ax.get_ylabel()) == (4, "CD3", "CD45RA")
+
+
+def test_gates_by_batch_are_in_each_batchs_units(clustered):
+    axes = ss.pl.gates(clustered, "CD3", "CD4", by_batch=True, show=False)
+    assert [ax.lines[0].get_xdata()[0] for ax in axes] == own_cuts(clustered, "CD3")
+    assert [ax.lines[1].get_ydata()[0] for ax in axes] == own_cuts(clustered, "CD4")
+    assert axes[1].get_title() == "day 2 (1,000)"
+
+
+def test_a_parent_is_a_phenotype_clusters_or_a_mask(clustered):
+    mask = ss.get.cells(clustered, {"CD3": "highest"})
+    for parent in ({"CD3": "highest"}, set(clustered.obs["scamp"][mask]), mask, mask.tolist()):
+        ax = ss.pl.gates(clustered, "CD4", "CD8", parent=parent, show=False)
+        assert ax.get_title() == f"{mask.sum():,} cells"
+    first_batch = clustered.obs["batch"] == "day 1"
+    axes = ss.pl.gates(clustered, "CD4", "CD8", parent=first_batch, by_batch=True, show=False)
+    assert axes[2].get_title() == "day 3 (0)"
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"y": "cd8"}, KeyError, "Did you mean 'CD8'"),
+        ({"parent": "T cells"}, KeyError, "no cluster 'T cells'"),
+        ({"parent": [True, False]}, ValueError, "one value for each"),
+        ({"parent": []}, ValueError, "No cell in `parent`"),
+    ],
+)
+def test_bad_gates_leave_no_figure(clustered, options, error, message):
+    with pytest.raises(error, match=message):
+        ss.pl.gates(clustered, **{"x": "CD4", "y": "CD8"} | options, show=False)
+    assert not plt.get_fignums()
+
+
+def test_abundance_has_a_point_for_each_sample_and_cluster(clustered):
+    obs = clustered.obs
+    obs["condition"] = obs["condition"].cat.rename_categories(["_a", "$b^$"])
+    ax = ss.pl.abundance(clustered, "sample", "condition", show=False)
+    ax.figure.canvas.draw()
+    shares = 100 * pd.crosstab(obs["sample"], obs["scamp"], normalize="index").to_numpy()
+    points = [each.get_offsets() for each in ax.collections if isinstance(each, PathCollection)]
+    for first, drawn in enumerate(points):
+        np.testing.assert_allclose(drawn[:, 0], shares[first::2].ravel())
+        assert drawn[:, 1].round().tolist() == list(range(shares.shape[1])) * 3
+    medians = [np.median(shares[first::2], axis=0) for first in (0, 1)]
+    np.testing.assert_allclose(upright_lines(ax), np.ravel(medians))
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["_a", "$b^$"]
+
+
+def test_abundance_takes_any_clustering_and_some_of_its_clusters(study):
+    _, given = plt.subplots()
+    ax = ss.pl.abundance(study, "sample", key="truth", clusters=["NK", "B"], ax=given, show=False)
+    assert ax is given
+    assert [text.get_text() for text in ax.get_yticklabels()] == ["NK", "B"]
+    with pytest.raises(ValueError, match="differs between the cells of one sample"):
+        ss.pl.abundance(study, "sample", "truth", key="truth")
