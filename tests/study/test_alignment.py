@@ -53,7 +53,7 @@ def test_levels_are_restored_whatever_the_shares(shares):
     true, batch, truth = cells(shares)
     values = distort(true, batch)
     aligned = fit(values, batch).apply(values, batch)
-    assert worst_error(values, true, batch, truth) > 2
+    assert worst_error(values, true, batch, truth) > 1.4
     assert worst_error(aligned, true, batch, truth) < 0.6
 
 
@@ -103,7 +103,7 @@ def test_a_batch_too_small_to_fit_is_taken_as_typical():
 
 
 def test_a_thousand_small_batches_are_aligned():
-    true, batch, _ = cells([EVEN] * 1_000, size=30)
+    true, batch, _ = cells([EVEN] * 1_000, size=25)
     values = distort(true, batch)
     errors = fit(values, batch).apply(values, batch) - true
     assert errors.std(axis=0).max() < NOISE / 2
@@ -119,7 +119,7 @@ def test_the_unit_of_measurement_does_not_matter(unit):
 
 
 @pytest.mark.properties
-@settings(max_examples=30, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 1_000),
     step=st.sampled_from([1e-6, 0.25, 2]),

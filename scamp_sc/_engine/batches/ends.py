@@ -38,14 +38,25 @@ def with_ends(
                 lands = end * gain + offset
                 goal = end[-1] if anchored else _shared_end(end[has_pile], lands[has_pile])
                 passes_by = inward * (goal - lands)
-                # The least count that a batch happens to have is no floor of its own.
-                falls_short = (inward * (end - goal) > 0) & (
-                    np.abs(goal * gain + offset - goal) < np.abs(passes_by)
-                )
                 bent = has_pile | (end == goal) | ((passes_by > 0) & (passes_by < near[column]))
+                # The least count that a batch happens to have is no floor of its own.
+                falls_short = (inward * (end - goal) > 0) & (end == goal).any()
+                falls_short &= np.abs(goal * gain + offset - goal) < np.abs(passes_by)
                 own[side, bent, column] = np.where(falls_short, goal, end)[bent]
                 shared[side, column] = goal
-    return line._replace(own_ends=own, shared_ends=shared)
+    return _without_overlapping_bends(line._replace(own_ends=own, shared_ends=shared))
+
+
+def _without_overlapping_bends(alignment: Alignment) -> Alignment:
+    """Where the bends at both ends would meet, the line runs straight from end to end."""
+    gain, offset, own, shared = alignment
+    misses = np.abs(own * gain + offset - shared[:, None]).sum(axis=0)
+    meet = 2 * misses > shared[1] - shared[0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        straight = (shared[1] - shared[0]) / (own[1] - own[0])
+    meet &= np.isfinite(straight) & (straight > 0)
+    gain = np.where(meet, straight, gain)
+    return Alignment(gain, np.where(meet, shared[0] - gain * own[0], offset), own, shared)
 
 
 def _has_pile(sample: Sample, ends: NDArray[np.float64]) -> NDArray[np.bool_]:

@@ -11,10 +11,10 @@ from .sample import Sample
 _ENOUGH_CELLS = 30.0
 """A group with more cells in a batch counts little more: it is levels that are aligned."""
 
-_TAIL = 0.02
-_LEVEL_SPREAD, _SLOPE_SPREAD = 1.0, 0.2  # how far batches are expected to differ
+_TAIL = 0.02  # the quantile that stands for an end of a marker's range
+_SLOPE_SPREAD = 0.2  # how far batches are expected to differ
 _SLOPES = (1 / 3, 3.0)
-_ODD = 1.0
+_FAR = 2.0  # in standard errors: a group so far off the line counts half
 
 
 def starting_lines(sample: Sample, known: NDArray[np.bool_]) -> Lines:
@@ -31,7 +31,7 @@ def starting_lines(sample: Sample, known: NDArray[np.bool_]) -> Lines:
 def fitted_lines(
     totals: Totals, mixture: Mixture, lines: Lines, known: NDArray[np.bool_]
 ) -> tuple[Lines, NDArray[np.float64]]:
-    """Regress each batch's means on the groups' centres. Also gives the evidence for each line."""
+    """Regress each batch's means on the groups' centres. Also gives each line's chi-square."""
     counts = totals.counts + 1e-9
     means, centres = totals.sums / counts, mixture.centres
     # A group that only one batch has lies wherever that batch puts it, so it tells nothing.
@@ -39,11 +39,12 @@ def fitted_lines(
     error = mixture.variances * (1 / counts + 1 / elsewhere + 1 / _ENOUGH_CELLS)
     miss = (means - lines.level[:, None]) / lines.slope[:, None] - centres
     # A group far off the line differs by its biology.
-    weight = known[:, None] / (error + miss**2 / _ODD * 0.25)
+    weight = known[:, None] / (error + (miss / _FAR) ** 2)
+    # Least squares for the level and the tilt, each drawn toward the typical batch's.
     excess = means - centres
     w, wx, wxx = ((weight * centres**power).sum(axis=1) for power in range(3))
     wy, wxy = (weight * excess).sum(axis=1), (weight * excess * centres).sum(axis=1)
-    a, c = w + _LEVEL_SPREAD**-2, wxx + _SLOPE_SPREAD**-2
+    a, c = w + 1 / (1 + (lines.level**2).max(axis=0)), wxx + _SLOPE_SPREAD**-2
     tilt = (a * wxy - wx * wy) / (a * c - wx**2)
     slope = np.clip(1 + tilt, *_SLOPES)
     level = (wy - wx * (slope - 1)) / a

@@ -11,6 +11,8 @@ from .sample import Sample
 
 _LEAST_VARIANCE = 0.01  # in units of the column's spread; a pile would have none
 _BORROWED_CELLS = 20.0  # how many cells' worth of the common variance a group starts with
+_SEEDING_ROWS = 4_000
+_ROWS_A_GROUP = 20  # at least, on average
 
 
 class Totals(NamedTuple):
@@ -19,7 +21,6 @@ class Totals(NamedTuple):
     counts: NDArray[np.float64]  # batches × groups × 1
     sums: NDArray[np.float64]  # batches × groups × columns
     squares: NDArray[np.float64]
-    log_likelihood: NDArray[np.float64]  # by batch
 
 
 class Lines(NamedTuple):
@@ -45,8 +46,8 @@ class Mixture(NamedTuple):
         from sklearn.cluster import kmeans_plusplus  # slow to import
 
         values = lines.shared(sample)
-        values = values[:: len(values) // 4_000 + 1]
-        n_groups = min(n_groups, max(len(values) // 20, 2))
+        values = values[:: len(values) // _SEEDING_ROWS + 1]
+        n_groups = min(n_groups, max(len(values) // _ROWS_A_GROUP, 2))
         centres = kmeans_plusplus(values, n_groups, random_state=seed % 2**32)[0]
         nearest = ((centres**2).sum(axis=1) - 2 * values @ centres.T).argmin(axis=1)
         variance = (values - centres[nearest]).var(axis=0) / 2 + _LEAST_VARIANCE
@@ -62,19 +63,15 @@ class Mixture(NamedTuple):
         constant = np.log(self.shares) - constant.sum(axis=2) / 2
         # The log density is linear in 1, the values and their squares, and so are the totals.
         weights = np.dstack([constant, centres * precision, -precision / 2]).astype(np.float32)
-        totals, log_likelihood = np.empty(weights.shape), np.empty(len(weights))
+        totals = np.empty(weights.shape)
         for batch, rows in enumerate(sample.each()):
             terms = np.hstack([np.ones((len(rows), 1), np.float32), rows, rows**2])
             odds = weights[batch] @ terms.T
-            best = odds.max(axis=0)
-            odds -= best
+            odds -= odds.max(axis=0)
             np.exp(np.maximum(odds, -30, out=odds), out=odds)  # subnormal numbers are slow
-            total = odds.sum(axis=0)
-            odds /= total
+            odds /= odds.sum(axis=0)
             totals[batch] = odds @ terms
-            log_likelihood[batch] = (best + np.log(total)).sum()
-        counts, sums, squares = np.split(totals, [1, 1 + known.shape[1]], axis=2)
-        return Totals(counts, sums, squares, log_likelihood)
+        return Totals(*np.split(totals, [1, 1 + known.shape[1]], axis=2))
 
     @classmethod
     def fitted(
