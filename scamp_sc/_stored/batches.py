@@ -30,7 +30,7 @@ class Batches:
 
     key: str  # their column of `obs`; "" if all cells are one batch
     names: list[str]
-    of_row: NDArray[np.intp]  # -1 for a row without one
+    of_row: NDArray[np.integer]  # -1 for a row without one
     alignment: Alignment | None = None  # None on an embedding
     left_out: tuple[str, ...] = ()  # batches of the column that have no row in use
 
@@ -41,7 +41,7 @@ class Batches:
         return replace(
             self,
             names=list(compress(self.names, present)),
-            of_row=np.append(present.cumsum() - 1, -1)[of_row],
+            of_row=np.append(present.cumsum() - 1, -1).astype(np.int32)[of_row],
             left_out=(*self.left_out, *compress(self.names, ~present)),
         )
 

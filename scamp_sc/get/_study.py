@@ -14,7 +14,7 @@ from .._matrix import check_anndata
 from .._messages import counted
 from .._names import unique_names
 from .._stored import StoredResult, read_result
-from .._stored.batches import read_batches, require_batches
+from .._stored.batches import require_batches
 from .._stored.groups import read_groups
 
 UNLABELLED_NAME = "unlabelled"
@@ -117,7 +117,7 @@ def boundaries_by_batch(result: StoredResult) -> pd.DataFrame:
 
 def batch_columns(result: StoredResult) -> dict[str, Any]:
     """The columns of `get.clusters` that say how far each cluster is confined to one batch."""
-    batches = read_batches(result.adata, result.entry)
+    batches = result.batches
     if batches is None or batches.key not in result.adata.obs:
         return {}
     shape = result.n_clusters, len(batches.names)

@@ -15,7 +15,7 @@ from .._checks import flag, optional_flag
 from .._engine.batches import members_of
 from .._messages import warn
 from .._names import feature_list
-from .._stored import StoredResult, read_result
+from .._stored import StoredMarkers, StoredResult, read_naming
 from ._clusters import Clusters, read_clusters
 from ._figure import (
     FONT_SIZE,
@@ -33,6 +33,7 @@ from ._figure import (
 )
 from ._panels import (
     BOUNDARY_STYLE,
+    ByBatch,
     bin_edges,
     columns_for,
     cuts_of,
@@ -56,6 +57,7 @@ def boundaries(
     features: Iterable[str] | str | None = None,
     *,
     key: str = "scamp",
+    markers: bool | None = None,
     by_batch: bool | None = None,
     aligned: bool = False,
     ax: Axes | Sequence[Axes] | None = None,
@@ -72,10 +74,14 @@ def boundaries(
     adata
         Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
     features
-        Which of the clustered features to plot. By default, of those that `adata` still has, the
+        Which features or genes to plot. By default, of those that `adata` still has, the
         ones with boundaries, or all if none has any.
     key
-        The `key_added` of that result.
+        The `key_added` of that result, or any column that :func:`~scamp_sc.tl.annotate` named.
+    markers
+        Plot the genes of :func:`~scamp_sc.tl.annotate`, whose boundaries lie between the clusters'
+        means, and not the clustered features. By default, if they come from another matrix than
+        the one that was clustered, as genes do after a PCA.
     by_batch
         Draw a ridge for each batch. By default, if the result has batches. With False, their
         aligned values share one histogram.
@@ -90,27 +96,20 @@ def boundaries(
     -------
     The axes, as a list if there are several features, unless the figure is shown.
     """
-    result = read_result(adata, key)
-    clusters = read_clusters(adata, key, markers=False)
-    names = _pick_features(result, features)
-    if optional_flag("by_batch", by_batch) is None:
-        by_batch = "batches" in result.entry
-    if by_batch:
-        shown = read_by_batch(result, names, aligned=flag("aligned", aligned))
-        n_columns = ceil(len(names) / ceil(len(names) / _MOST_RIDGE_COLUMNS))
-        height = np.clip(_RIDGES_HEIGHT / len(shown.names), *_RIDGE_HEIGHTS) * len(shown.names)
-        axes = panels(ax, len(names), "features", (_RIDGE_WIDTH, height + 30), n_columns)
-        for panel, column, cuts in zip(axes, shown.values.T, shown.cuts, strict=True):
-            _draw_ridges(panel, column, shown.of_row, cuts, clusters)
-        for panel in axes[::n_columns] if ax is None or isinstance(ax, Axes) else axes:
-            _name_ridges(panel, shown.names)
-        if ax is None:
-            widen_figure(axes[0], text_width(shorten(name, 24) for name in shown.names))
+    wanted = None if features is None else [str(name) for name in feature_list(features)]
+    by_batch, aligned = optional_flag("by_batch", by_batch), flag("aligned", aligned)
+    if by_batch and markers:
+        raise ValueError("Only the clustered features have boundaries by batch. Drop `markers`.")
+    naming = read_naming(adata, key, False if by_batch else markers, wanted)
+    clusters = read_clusters(adata, key, markers=not isinstance(naming, StoredResult))
+    names = wanted or _features_with_boundaries(naming)
+    if isinstance(naming, StoredResult) and (naming.batches if by_batch is None else by_batch):
+        axes = _ridge_panels(ax, read_by_batch(naming, names, aligned=aligned), clusters)
     else:
-        values = result.values(names)
+        values = naming.values(names)
         axes = panels(ax, len(names), "features", _PANEL, columns_for(len(names)))
         for panel, name, column in zip(axes, names, values.T, strict=True):
-            _draw_histogram(panel, column, cuts_of(result.boundaries, name), clusters)
+            _draw_histogram(panel, column, cuts_of(naming.boundaries, name), clusters)
         axes[0].set_ylabel("√cells", fontsize=FONT_SIZE)
     for panel, name in zip(axes, names, strict=True):
         panel.set_title(shorten(name, 24), fontsize=FONT_SIZE + 1, pad=3, **LITERAL)
@@ -119,11 +118,9 @@ def boundaries(
     return show_or_return(axes if len(axes) > 1 else axes[0], show)
 
 
-def _pick_features(result: StoredResult, features: Iterable[str] | str | None) -> list[str]:
-    if features is not None:
-        return [str(name) for name in feature_list(features)]
-    left = result.features_left
-    names = [name for name in result.boundaries["feature"].unique() if name in left] or left
+def _features_with_boundaries(naming: StoredResult | StoredMarkers) -> list[str]:
+    left = naming.features_left
+    names = [name for name in naming.boundaries["feature"].unique() if name in left] or left
     if len(names) > _MOST_PANELS:
         warn(f"Showing {_MOST_PANELS} of {len(names):,} features. Name others with `features`.")
     return names[:_MOST_PANELS]
@@ -140,6 +137,22 @@ def _list_clusters(ax: Axes, clusters: Clusters) -> None:
     style = {"loc": "outside right upper", "columnspacing": 1}
     add_legend(figure, handles, names, title="cluster", ncols=n_columns, **style)
     widen_figure(ax, n_columns * (text_width(names) + 2.5 * FONT_SIZE) + 2 * FONT_SIZE)
+
+
+def _ridge_panels(
+    ax: Axes | Sequence[Axes] | None, shown: ByBatch, clusters: Clusters
+) -> list[Axes]:
+    count, n_ridges = len(shown.cuts), len(shown.names)
+    n_columns = ceil(count / ceil(count / _MOST_RIDGE_COLUMNS))
+    height = np.clip(_RIDGES_HEIGHT / n_ridges, *_RIDGE_HEIGHTS) * n_ridges + 4 * FONT_SIZE
+    axes = panels(ax, count, "features", (_RIDGE_WIDTH, height), n_columns)
+    for panel, column, cuts in zip(axes, shown.values.T, shown.cuts, strict=True):
+        _draw_ridges(panel, column, shown.of_row, cuts, clusters)
+    for panel in axes[::n_columns] if ax is None or isinstance(ax, Axes) else axes:
+        _name_ridges(panel, shown.names)
+    if ax is None:
+        widen_figure(axes[0], text_width(shorten(name, 24) for name in shown.names))
+    return axes
 
 
 def _draw_ridges(

@@ -51,6 +51,10 @@ def read_by_batch(result: StoredResult, features: list[str], *, aligned: bool) -
             for name, shared in zip(features, cuts, strict=True)
         ]
     of_row = np.where(result.cluster >= 0, batches.of_row, -1)
+    if not (of_row >= 0).any():
+        raise ValueError(
+            f"No cell of `adata` has a cluster under {result.key!r}. Plot other cells."
+        )
     sizes = np.bincount(of_row + 1, minlength=len(batches.names) + 1)[1:]
     shown = np.flatnonzero(sizes)
     if len(shown) > _MOST_BATCHES:

@@ -16,7 +16,7 @@ from .._matrix import Source, Table
 from .._messages import counted, warn
 from .._names import listed
 from .._stored import StoredResult
-from .._stored.batches import ALL_CELLS, Batches, read_batches
+from .._stored.batches import ALL_CELLS, Batches
 from .._stored.groups import read_groups
 from .._stored.layout import OBS_SUFFIXES
 
@@ -58,7 +58,7 @@ def read_new_batches(
     reference: StoredResult,
 ) -> Batches | None:
     """As `read_batch_key`. An aligned reference has units of its own, so new cells need batches."""
-    known = read_batches(reference.adata, reference.entry)
+    known = reference.batches
     if batch_key is not None or known is None or known.alignment is None:
         return read_batch_key(adata, batch_key, rows, key_added)
     if known.key in adata.obs:
@@ -113,7 +113,7 @@ def align_to_reference(
 
     alignment = fit(table.values)
     is_new = np.ones(len(batches.names), dtype=bool)
-    known = read_batches(reference.adata, reference.entry)
+    known = reference.batches
     if known is not None and known.alignment is not None and known.key == batches.key:
         namesake = pd.Index(known.names).get_indexer(pd.Index(batches.names))
         if (namesake >= 0).any():
