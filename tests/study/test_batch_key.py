@@ -150,7 +150,7 @@ def test_a_batch_for_each_cell_moves_nothing(study):
     assert np.array_equal(ss.get.aligned(study), study.X)
 
 
-@pytest.mark.filterwarnings("ignore:.*confined to one batch")
+@pytest.mark.filterwarnings("ignore:.*confined to one batch", "ignore:.*a long run of rows")
 def test_a_marker_that_is_constant_in_a_batch_is_named_and_spoils_no_other(study, clustered):
     rows = (study.obs["batch"] == "day 2").to_numpy()
     study.X[rows, 6] = 0
