@@ -40,7 +40,11 @@ def cluster(X: NDArray[np.floating[Any]], settings: Settings, resources: Resourc
     """Cluster the rows of `X`: iterate `n_iter` times, or until the vote has settled."""
     settled = settings.n_iter is not None
     with one_blas_thread():
-        run: Run = PaperRun(X, settings) if settings.method == "paper" else AdaptiveRun(X, settings)
+        run: Run = (
+            PaperRun(X, settings)
+            if settings.method == "paper"
+            else AdaptiveRun(X, settings, resources.n_jobs)
+        )
         with Pool(run.payload, resources) as pool:
             outcomes = pool.map(run.task, range(settings.n_iter or settings.max_iter))
             for outcome in with_progress(outcomes, total=settings.n_iter, show=resources.progress):

@@ -9,6 +9,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .adaptive.tuning import Tuning
+
 Method = Literal["paper", "pooled", "adaptive"]
 
 
@@ -50,6 +52,12 @@ class Settings:
     boundaries: Mapping[int, NDArray[np.float64]] = field(default_factory=dict)
     limits: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # ±inf: open side
     seed: int = 0
+    tuning: Tuning = field(default_factory=Tuning)
+
+    @property
+    def on_markers(self) -> bool:
+        """Whether the default method is given measured features, and not an embedding."""
+        return self.method == "pooled"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,4 +73,4 @@ def default_min_size(method: Method, n_rows: int) -> int:
     """The paper's 25, which our own methods scale down for small tables."""
     if method == "paper":
         return 25
-    return int(np.clip(n_rows // 100, 5, 25))
+    return int(np.clip(n_rows // 200, 5, 25))

@@ -1,145 +1,173 @@
-"""Pool the iterations into one set of clusters, and count each iteration's vote for them."""
+"""Pool the iterations' parts into one set of clusters, and count each iteration's vote for them."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-_N_WITNESSES = 1000
-_BLOCK_VALUES = 1 << 20
+from ..._jit import kernel
+
+_WITNESSES_A_PART = 16
+_WITNESS_RANGE = 256, 2000
+_BLOCK_VOTES = 1 << 18
+
+Parts = Sequence[NDArray[np.integer]]
+"""For each iteration, each row's part."""
+
+Choices = list[NDArray[np.int32]]
+"""For each iteration, the cluster that each part votes for."""
 
 
-class Atoms:
-    """Rows that have always shared a cluster are one *atom*, and are counted as one from here on.
-
-    A *part* is one cluster of one iteration.
-    """
-
-    def __init__(self, n_rows: int) -> None:
-        self.of_row = np.zeros(n_rows, np.intp)
-        self._history: list[tuple[NDArray[np.int32], NDArray[np.unsignedinteger]]] = []
-
-    @property
-    def n_iter(self) -> int:
-        return len(self._history)
-
-    def add(self, cluster: NDArray[np.unsignedinteger]) -> None:
-        width = int(cluster.max()) + 1
-        self.of_row, keys = pd.factorize(self.of_row * width + cluster)
-        parent, own = np.divmod(keys, width)
-        self._history.append((parent.astype(np.int32), own.astype(cluster.dtype)))
-
-    def parts(self) -> csr_matrix:
-        """Atoms × parts: 1 where the part holds the atom."""
-        n_atoms = len(self._history[-1][0])
-        table = np.empty((n_atoms, self.n_iter), np.int32)
-        ancestor: NDArray[np.int32] = np.arange(n_atoms, dtype=np.int32)
-        n_parts = 0
-        for iteration, (parent, own) in enumerate(reversed(self._history)):
-            table[:, iteration] = own[ancestor].astype(np.int32) + n_parts
-            ancestor, n_parts = parent[ancestor], n_parts + int(own.max()) + 1
-        starts = np.arange(0, table.size + 1, self.n_iter)
-        return csr_matrix((np.ones(table.size, np.float32), table.ravel(), starts))
+class Tally(NamedTuple):
+    cluster: NDArray[np.int32]  # the one with a row's most votes; of equals, the first
+    votes: csr_matrix  # rows × clusters
 
 
-class Consensus:
-    """Clusters whose rows share a part in most iterations, with the votes for them.
-
-    Each part votes, for all its rows, for the cluster that holds most of them.
-    """
-
-    def __init__(self, atoms: Atoms, min_size: int) -> None:
-        self._parts = atoms.parts()
-        self._rows = np.bincount(atoms.of_row).astype(np.float64)
-        self._min_size = min_size
-        witnesses = self._parts[self._witnesses()]
-        self._elect(_link(witnesses, atoms.n_iter), witnesses)
-
-    def _witnesses(self) -> NDArray[np.int64]:
-        """Atoms that stand for all: half by their rows, half so that small parts have theirs."""
-        if self._rows.sum() <= _N_WITNESSES:
-            return np.repeat(np.arange(len(self._rows)), self._rows.astype(np.int64))
-        part_rows = np.maximum(self._parts.T @ self._rows, self._min_size)
-        rarity = self._rows * (self._parts @ (1 / part_rows))
-        odds = np.cumsum(self._rows / self._rows.sum() + rarity / rarity.sum())
-        steps = (np.arange(_N_WITNESSES) + 0.5) / _N_WITNESSES
-        return odds[:-1].searchsorted(steps * odds[-1])
-
-    def _elect(self, groups: NDArray[np.int64], witnesses: csr_matrix) -> None:
-        members = _indicator(groups, 1 / np.bincount(groups)[groups])
-        self._affinity = (witnesses.T @ members).toarray().astype(np.float32)  # parts × clusters
-        self._count()
-
-    def join(self, into: NDArray[np.int64]) -> None:
-        """Make cluster `c` a part of cluster `into[c]`, and count again."""
-        share = self.sizes / np.bincount(into, self.sizes)[into]
-        self._affinity = (self._affinity @ _indicator(into, share)).astype(np.float32)
-        self._count(into[self.cluster])
-
-    def _count(self, cluster: NDArray[np.int64] | None = None) -> None:
-        """Vote, and drop the clusters that are too small until none is. Largest comes first."""
-        while True:
-            k = self._affinity.shape[1]
-            if cluster is None:
-                cluster = _row_argmax(self._parts, self._affinity)
-            sizes = np.bincount(cluster, self._rows, k)
-            if sizes.min() >= self._min_size or k == 1:
-                overlap = (self._parts.T @ _indicator(cluster, self._rows, k)).toarray()
-                choice = _indicator(overlap.argmax(axis=1), np.ones(len(overlap)), k)
-                # Affinity settles ties: it is under 1 a part, so all of it is under one vote.
-                tie_break = self._affinity / (self._parts.indptr[1] + 1)
-                cluster = _row_argmax(self._parts, choice.toarray() + tie_break)
-                sizes = np.bincount(cluster, self._rows, k)
-                if sizes.min() >= self._min_size or k == 1:
-                    break
-            # Halves of one cluster may both be short, so the larger ones get another chance.
-            short = np.sort(sizes[sizes < self._min_size])
-            keep = sizes > short[(len(short) - 1) // 2]
-            keep[sizes.argmax()] = True
-            self._affinity, cluster = self._affinity[:, keep], None
-        order = np.argsort(-sizes, kind="stable")
-        self._affinity, self.sizes = self._affinity[:, order], sizes[order]
-        self._choice = choice[:, order]
-        self.cluster = order.argsort()[cluster]
-
-    def votes(self) -> csr_matrix:
-        """Atoms × clusters."""
-        votes = (self._parts @ self._choice).astype(np.int32)
-        votes.sort_indices()
-        return votes
-
-
-def moved_share(before: NDArray[np.int64], after: NDArray[np.int64]) -> float:
-    """The share of rows that changed company between two clusterings of the same rows."""
-    height, width = int(before.max()) + 1, int(after.max()) + 1
-    overlap = np.bincount(before * width + after, minlength=height * width).reshape(height, width)
-    return 1.0 - min(overlap.max(axis=0).sum(), overlap.max(axis=1).sum()) / len(after)
-
-
-def _link(witnesses: csr_matrix, n_iter: int) -> NDArray[np.int64]:
-    """Average linkage on how often two witnesses are parted, cut at half the iterations."""
+def link(parts: Parts, min_size: int) -> NDArray[np.int32]:
+    """Rough clusters of the rows that share a part in most iterations."""
     from scipy.cluster.hierarchy import fcluster, linkage
 
-    n = witnesses.shape[0]
-    if n < 2:
-        return np.zeros(n, np.int64)
-    parted = np.zeros((n, n), np.min_scalar_type(n_iter))
-    for part in witnesses.indices.reshape(n, n_iter).T.copy():
+    rows = _witnesses(parts, min_size)
+    seen = [part[rows] for part in parts]
+    parted = np.zeros((len(rows), len(rows)), np.min_scalar_type(len(parts)))
+    for part in seen:
         parted += part[:, None] != part
-    tree = linkage(parted[~np.tri(n, dtype=bool)] / n_iter, "average")
-    return fcluster(tree, 0.5, "distance").astype(np.int64) - 1
+    tree = linkage(parted[~np.tri(len(rows), dtype=bool)] / len(parts), "average")
+    groups = _by_size(fcluster(tree, 0.5, "distance") - 1)
+    choices = [
+        _choose(some, groups, int(part.max()) + 1) for some, part in zip(seen, parts, strict=True)
+    ]
+    return count(parts, choices).cluster
 
 
-def _indicator(
-    columns: NDArray[np.int64], weights: NDArray[np.float64], width: int | None = None
-) -> csr_matrix:
-    shape = len(columns), width or int(columns.max()) + 1
-    return csr_matrix((weights, columns, np.arange(len(columns) + 1)), shape=shape)
+def elect(parts: Parts, cluster: NDArray[np.integer], min_size: int) -> tuple[Choices, Tally]:
+    """Each part votes for the cluster that holds most of its rows, until no cluster is too small.
+
+    Rows of cluster -1 have no say in that.
+    """
+    while True:
+        known = cluster >= 0
+        groups = _by_size(cluster[known])
+        choices = [_choose(part[known], groups, int(part.max()) + 1) for part in parts]
+        tally = count(parts, choices)
+        sizes = np.bincount(tally.cluster, minlength=tally.votes.shape[1])
+        if sizes.min() >= min_size or len(sizes) == 1:
+            return choices, tally
+        cluster = np.where(survivors(sizes, min_size)[tally.cluster], tally.cluster, -1)
 
 
-def _row_argmax(left: csr_matrix, right: NDArray[np.floating]) -> NDArray[np.int64]:
-    step = max(1, _BLOCK_VALUES // right.shape[1])
-    blocks = (left[start : start + step] @ right for start in range(0, left.shape[0], step))
-    return np.concatenate([block.argmax(axis=1) for block in blocks])
+def survivors(sizes: NDArray[np.int64], min_size: int) -> NDArray[np.bool_]:
+    """Halves of one cluster may both be short, so the larger short ones get another chance."""
+    short = np.sort(sizes[sizes < min_size])
+    keep = sizes > short[(len(short) - 1) // 2]
+    keep[sizes.argmax()] = True
+    return keep
+
+
+def count(parts: Parts, choices: Choices) -> Tally:
+    n, n_clusters = len(parts[0]), max(int(choice.max()) for choice in choices) + 1
+    step, tallies = max(1, _BLOCK_VOTES // len(parts)), []
+    for start in range(0, n, step):
+        pairs = zip(parts, choices, strict=True)
+        ballots = np.array([choice.take(part[start : start + step]) for part, choice in pairs])
+        winner, starts = (
+            np.empty(ballots.shape[1], np.int32),
+            np.zeros(ballots.shape[1] + 1, np.int32),
+        )
+        named, times = np.empty((2, ballots.size), np.int32)
+        end = _count(ballots, np.zeros(n_clusters, np.int32), winner, starts, named, times)
+        votes = csr_matrix(
+            (times[:end].copy(), named[:end].copy(), starts), (len(winner), n_clusters)
+        )
+        tallies.append(Tally(winner, votes))
+    return stacked(tallies)
+
+
+def stacked(tallies: list[Tally]) -> Tally:
+    from scipy.sparse import vstack
+
+    if len(tallies) == 1:
+        return tallies[0]
+    clusters, votes = zip(*tallies, strict=True)
+    return Tally(np.concatenate(clusters), vstack(votes, format="csr"))
+
+
+def unmatched_share(before: NDArray[np.integer], after: NDArray[np.integer]) -> float:
+    """The share of rows in clusters that only one of two clusterings of the same rows has.
+
+    Rows that waver between two clusters do not count: more iterations would not end their doubt.
+    """
+    overlap, lost = _overlap(before, after, int(before.max()) + 1), 0
+    for table in (overlap, overlap.T):
+        is_unmatched = table.argmax(axis=0)[table.argmax(axis=1)] != np.arange(len(table))
+        lost = max(lost, table[is_unmatched].sum())
+    return lost / len(after)
+
+
+def _witnesses(parts: Parts, min_size: int) -> NDArray[np.int64]:
+    """Rows that stand for all: half drawn evenly, and half so that small parts have theirs."""
+    sizes, n = [np.bincount(part) for part in parts], len(parts[0])
+    wanted = int(
+        np.clip(_WITNESSES_A_PART * np.mean([len(each) for each in sizes]), *_WITNESS_RANGE)
+    )
+    if n <= wanted:
+        return np.arange(n)
+    rarity = np.zeros(n)
+    for part, size in zip(parts, sizes, strict=True):
+        rarity += (1 / np.maximum(size, min_size)).take(part)
+    # In the order of one iteration's parts, even steps reach each part in proportion.
+    order = parts[0].argsort(kind="stable")
+    odds = np.cumsum(1 / n + rarity[order] / rarity.sum())
+    return order[odds[:-1].searchsorted((np.arange(wanted) + 0.5) / wanted * odds[-1])]
+
+
+def _by_size(groups: NDArray[np.integer]) -> NDArray[np.int64]:
+    """The same groups, numbered from the largest."""
+    return np.argsort(-np.bincount(groups), kind="stable").argsort()[groups]
+
+
+def _overlap(
+    part: NDArray[np.integer], groups: NDArray[np.integer], n_parts: int
+) -> NDArray[np.int64]:
+    width = int(groups.max()) + 1
+    cells = part.astype(np.int64) * width + groups
+    return np.bincount(cells, minlength=n_parts * width).reshape(n_parts, width)
+
+
+def _choose(
+    part: NDArray[np.integer], groups: NDArray[np.int64], n_parts: int
+) -> NDArray[np.int32]:
+    return _overlap(part, groups, n_parts).argmax(axis=1).astype(np.int32)
+
+
+@kernel(allocates=False)
+def _count(
+    ballots: NDArray[np.int32],
+    zeros: NDArray[np.int32],
+    winner: NDArray[np.int32],
+    starts: NDArray[np.int32],
+    named: NDArray[np.int32],
+    times: NDArray[np.int32],
+) -> int:
+    """Add up iterations × rows of ballots into the three arrays of a sparse matrix."""
+    end = 0
+    for row in range(len(winner)):
+        first = end
+        for iteration in range(len(ballots)):
+            cluster = ballots[iteration, row]
+            if zeros[cluster] == 0:
+                named[end] = cluster
+                end += 1
+            zeros[cluster] += 1
+        best, most = 0, 0
+        for entry in range(first, end):
+            cluster = named[entry]
+            times[entry], zeros[cluster] = zeros[cluster], 0
+            if times[entry] > most or (times[entry] == most and cluster < best):
+                best, most = cluster, times[entry]
+        winner[row], starts[row + 1] = best, end
+    return end

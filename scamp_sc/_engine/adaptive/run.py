@@ -1,70 +1,132 @@
-"""Iterate until the consensus has settled, then name its clusters."""
+"""The default method: prepare a sample, pool the iterations on it, and give every row its vote."""
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
 
 from ..labels.naming import name_clusters
 from ..labels.runoff import run_off
 from ..parallel.worker import Task
-from ..result import Clustering
+from ..result import Clustering, Labels
 from ..settings import Settings
-from .consensus import Atoms, Consensus, moved_share
-from .iteration import Partition, Problem, iterate, sample_rows
-from .prepare.copies import originals
-from .prepare.units import describe_columns
+from .consensus import Choices, Tally, count, elect, link, stacked, survivors, unmatched_share
+from .iteration import Partition, iterate
+from .prepare.sample import BLOCK_VALUES, choose_rows, prepare
+from .prepare.units import find_units
 from .search.grow import starts_wanted
+from .search.workspace import scaled_min_size
+from .separation import join_alike
 
-CHECK_EVERY = 8
-SETTLED_SHARE = 0.02
-"""The vote has settled once `CHECK_EVERY` more iterations move at most this share of the rows."""
+_WATCHED_ROWS = 8192
+_MOST_FOLLOWING_ROWS = 1 << 14
 
 
 class AdaptiveRun:
     """Pools the iterations' partitions."""
 
-    def __init__(self, X: NDArray[np.floating], settings: Settings) -> None:
+    def __init__(self, X: NDArray[np.floating], settings: Settings, n_jobs: int) -> None:
         rng = np.random.default_rng(settings.seed)
-        searchable = originals(X, settings.min_size)
-        columns = describe_columns(X[sample_rows(len(X), searchable, rng)], settings.limits, rng)
-        self.payload = Problem(X, searchable, columns, settings)
+        self._X, self._settings, self._n_jobs = X, settings, n_jobs
+        self._rows = choose_rows(X, settings, rng)
+        self._units = find_units(X, self._rows, settings)
+        self._sample = prepare(X, self._rows, self._units, settings, rng)
+        self._min_size = scaled_min_size(settings.min_size, len(self._rows) / len(X))
+        self.payload = self._sample, replace(settings, min_size=self._min_size)
         self.task: Task[Any] = iterate
-        self._atoms = Atoms(len(X))
-        self._earlier: NDArray[np.int64] | None = None
+        self._partitions: list[Partition] = []
+        self._next_check = settings.tuning.first_check
+        self._earlier: NDArray[np.int32] | None = None
 
     def add(self, outcome: Partition) -> None:
-        self._atoms.add(outcome.cluster)
+        self._partitions.append(outcome)
 
     def has_settled(self) -> bool:
-        if self._atoms.n_iter % CHECK_EVERY:
+        """Checks grow rarer as the run goes on, so that together they cost no more than it does."""
+        tuning, done = self._settings.tuning, len(self._partitions)
+        if done < self._next_check:
             return False
-        consensus = Consensus(self._atoms, self.payload.settings.min_size)
-        earlier, self._earlier = self._earlier, consensus.cluster[self._atoms.of_row]
-        return earlier is not None and moved_share(earlier, self._earlier) <= SETTLED_SHARE
+        self._next_check = done + max(tuning.first_check, done // 3)
+        step = len(self._rows) // _WATCHED_ROWS + 1
+        parts = [partition.part[::step].copy() for partition in self._partitions]
+        earlier, self._earlier = self._earlier, link(parts, max(1, self._min_size // step))
+        # A split that half of the iterations make never settles, so the demand eases with time.
+        tolerated = tuning.settled_share * (done / (2 * tuning.first_check)) ** 2
+        return earlier is not None and unmatched_share(earlier, self._earlier) <= tolerated
 
     def finish(self, *, settled: bool) -> Clustering:
-        (X, _, columns, settings), atoms = self.payload, self._atoms
-        consensus = Consensus(atoms, settings.min_size)
+        settings, parts = self._settings, [partition.part for partition in self._partitions]
+        cluster = elect(parts, link(parts, self._min_size), self._min_size)[1].cluster
+        cluster = join_alike(self._sample, cluster, settings)
         while True:
-            cluster = consensus.cluster[atoms.of_row]
-            into, (labels, boundaries) = name_clusters(X, cluster, columns.limits, settings)
+            choices, tally = elect(parts, cluster, self._min_size)
+            tally = _largest_first(self._count_all(choices, tally))
+            sizes, cluster = np.bincount(tally.cluster), tally.cluster[self._rows]
+            if sizes[-1] < settings.min_size and len(sizes) > 1:
+                cluster[~survivors(sizes, settings.min_size)[cluster]] = -1
+                continue
+            into, names = name_clusters(self._X, tally.cluster, self._units.limits, settings)
             if into.max() == len(into) - 1:
                 break
-            consensus.join(into)
-        votes = consensus.votes()
-        runoff, runoff_labels = run_off(votes, labels)
+            cluster = into.astype(np.int32)[cluster]
+        runoff, runoff_labels = _run_off(tally, names.labels, len(parts))
         return Clustering(
-            cluster=consensus.cluster.astype(np.int32)[atoms.of_row],
-            labels=labels,
-            votes=votes[atoms.of_row],
-            runoff=runoff[atoms.of_row],
+            cluster=tally.cluster,
+            labels=names.labels,
+            votes=tally.votes,
+            runoff=runoff,
             runoff_labels=runoff_labels,
-            boundaries=boundaries,
-            limits=columns.limits,
-            n_iter=atoms.n_iter,
+            boundaries=names.boundaries,
+            limits=self._units.limits,
+            n_iter=len(parts),
             n_candidates=starts_wanted(settings),
             settled=settled,
         )
+
+    def _count_all(self, choices: Choices, of_sample: Tally) -> Tally:
+        """The rows outside the sample follow each iteration's cuts, and are counted at once."""
+        X, rows = self._X, self._rows
+        if len(rows) == len(X):
+            return of_sample
+        step = min(max(1, 4 * BLOCK_VALUES // X.shape[1]), _MOST_FOLLOWING_ROWS)
+
+        def count_block(start: int) -> Tally:
+            block = X[start : start + step]
+            known = slice(*rows.searchsorted([start, start + step]))
+            is_new = np.ones(len(block), bool)
+            is_new[rows[known] - start] = False
+            values, parts = self._units.working(block[is_new]), []
+            places = np.flatnonzero(is_new), rows[known] - start
+            for part, route in self._partitions:
+                parts.append(np.empty(len(block), part.dtype))
+                parts[-1][places[0]], parts[-1][places[1]] = route.follow(values), part[known]
+            return count(parts, choices)
+
+        with ThreadPoolExecutor(self._n_jobs) as threads:
+            return stacked(list(threads.map(count_block, range(0, len(X), step))))
+
+
+def _largest_first(tally: Tally) -> Tally:
+    votes = tally.votes
+    number = np.argsort(-np.bincount(tally.cluster), kind="stable").argsort().astype(np.int32)
+    votes = csr_matrix((votes.data, number[votes.indices], votes.indptr), votes.shape)
+    votes.sort_indices()
+    return Tally(number[tally.cluster], votes)
+
+
+def _run_off(tally: Tally, labels: Labels, n_iter: int) -> tuple[NDArray[np.int32], Labels]:
+    """Only a row whose winner has under half of the votes needs a run-off."""
+    from scipy.sparse import identity, vstack
+
+    votes, k = tally.votes, tally.votes.shape[1]
+    split = np.flatnonzero(2 * np.maximum.reduceat(votes.data, votes.indptr[:-1]) < n_iter)
+    unanimous = n_iter * identity(k, np.int32, format="csr")
+    codes, runoff_labels = run_off(vstack([unanimous, votes[split]], format="csr"), labels)
+    runoff = codes[tally.cluster]
+    runoff[split] = codes[k:]
+    return runoff, runoff_labels

@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import scamp_sc as ss
 from scamp_sc import _engine
-from scamp_sc._engine.adaptive import iteration
+from scamp_sc._engine.adaptive.tuning import Tuning
 from scamp_sc._engine.settings import Resources, Settings, default_min_size
 
 both_methods = pytest.mark.parametrize("method", ["pooled", "adaptive"])
@@ -65,19 +65,18 @@ def test_ten_far_cells_are_a_cluster_if_min_size_allows(method, seed):
     assert np.array_equal(fit(X, method, n_iter=3, min_size=5).cluster, truth)
 
 
-def test_rows_outside_an_iterations_sample_follow_its_cuts(monkeypatch):
-    monkeypatch.setattr(iteration, "MOST_ROWS", 1000)
+def test_rows_outside_the_sample_follow_its_cuts():
     X, truth = blobs([[0, 0, 0], [9, 0, 0], [0, 9, 9]], [5000, 3000, 400])
-    assert adjusted_rand_score(truth, fit(X.clip(-1), n_iter=3).cluster) > 0.999
+    found = fit(X.clip(-1), n_iter=3, tuning=Tuning(most_rows=1000)).cluster
+    assert adjusted_rand_score(truth, found) > 0.999
 
 
-@both_methods
-def test_tight_clusters_stay_apart_beside_a_wild_one_and_noise(method):
+def test_tight_clusters_stay_apart_beside_a_wild_one_and_noise():
     rng = np.random.default_rng(0)
     X, truth = blobs(rng.choice([0, 6], (6, 12)), 400)
     X[truth >= 4] = np.exp(1.5 * X[truth >= 4])
     X = np.c_[X, rng.standard_t(5, (len(X), 14))]
-    found = fit(X, method).cluster
+    found = fit(X).cluster
     counts = [np.bincount(found[truth == tight]) for tight in range(4)]
     assert len({count.argmax() for count in counts}) == 4
     assert min(count.max() for count in counts) > 360

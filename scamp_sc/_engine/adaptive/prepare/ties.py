@@ -1,128 +1,80 @@
-"""What makes false modes in one column: ties, and piles at a floor or ceiling."""
+"""Spread tied values over the interval that each stands for, so that they make no modes."""
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._jit import kernel
-from ..search.density import DEEP
-from ..search.valley import valleys
+from ..tuning import Tuning
 
-_PILE_SHARE = 0.01
-_PILE_ROWS = 5
-_PILE_OVER_NEIGHBOUR = 3  # on a lattice of counts, a heavy end is only the largest count
 _CHANCE_TIES = 0.005  # floats collide this often with no lattice behind it
+_LATTICE_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_PILE_ROWS = 5
 
 
-class Pile(NamedTuple):
-    """Values at a floor or ceiling. They are spread from `edge` to between `near` and `far`."""
-
-    edge: float
-    near: float
-    far: float
-
-
-class Column(NamedTuple):
-    """How to smooth one column. A row at `tied[k]` moves up to `below[k]` or `above[k]` away."""
-
-    floor: Pile | None
-    ceiling: Pile | None
-    tied: NDArray[np.float64]
-    below: NDArray[np.float64]
-    above: NDArray[np.float64]
-
-
-def describe_ties(
-    ordered: NDArray[np.float64], given: tuple[float, float] | None, rng: np.random.Generator
-) -> Column:
-    floor, ceiling = given or _detect_limits(ordered)
-    free = ordered[(ordered > floor) & (ordered < ceiling)]
-    column = Column(None, None, *_ties(free))
-    if floor == -np.inf and ceiling == np.inf:
-        return column
-    break_ties(free, column, rng)
-    free.sort()
-    return column._replace(
-        floor=_pile(free, floor, 1.0) if floor > -np.inf else None,
-        ceiling=_pile(-free[::-1], ceiling, -1.0) if ceiling < np.inf else None,
-    )
-
-
-def piled_rows(x: NDArray[np.float64], column: Column) -> list[tuple[Pile, NDArray[np.int64]]]:
-    ends = (column.floor, np.less_equal), (column.ceiling, np.greater_equal)
-    return [(pile, np.flatnonzero(is_past(x, pile.edge))) for pile, is_past in ends if pile]
-
-
-def break_ties(x: NDArray[np.float64], column: Column, rng: np.random.Generator) -> None:
-    """Triangular noise joins the counts by straight lines. Uniform noise would leave steps."""
-    if len(column.tied):
-        nearest = _search(column.tied, np.ascontiguousarray(x))
-        rows = np.flatnonzero(column.tied[nearest] == x)
-        below, above = column.below[nearest[rows]], column.above[nearest[rows]]
-        side = np.where(rng.random(len(rows)) * (below + above) < below, -below, above)
-        x[rows] += side * (1.0 - np.sqrt(rng.random(len(rows))))
-
-
-@kernel
-def _search(tied: NDArray[np.float64], x: NDArray[np.float64]) -> NDArray[np.int64]:
-    """`tied[:-1].searchsorted(x)`, with all values bisected in step, which needs no branch."""
-    places, length = np.zeros(len(x), np.int64), len(tied)
-    while length > 1:
-        half = length // 2
-        for i in range(len(x)):
-            places[i] += half * (tied[np.uint64(places[i] + half - 1)] < x[i])
-        length -= half
-    return places
-
-
-def _detect_limits(ordered: NDArray[np.float64]) -> tuple[float, float]:
-    values, counts = np.unique(ordered, return_counts=True)
-    heavy = _is_heavy(counts)
-    if len(values) < 3:  # a yes-or-no column has no range to be cut off
-        return -np.inf, np.inf
-    return float(values[0]) if heavy[0] else -np.inf, float(values[-1]) if heavy[-1] else np.inf
-
-
-def _is_heavy(counts: NDArray[np.int64]) -> NDArray[np.bool_]:
-    padded = np.pad(counts, 1)
+def is_heavy(counts: NDArray[np.int64], tuning: Tuning) -> NDArray[np.bool_]:
+    """Which of a column's distinct values are piles, given how many rows each has."""
+    padded = np.concatenate([[0], counts, [0]])
     neighbour = np.maximum(padded[:-2], padded[2:])
-    least = max(_PILE_SHARE * counts.sum(), _PILE_ROWS)
-    return (counts > least) & (counts > _PILE_OVER_NEIGHBOUR * neighbour)
+    least = max(tuning.pile_share * counts.sum(), _PILE_ROWS)
+    return (counts > least) & (counts > tuning.pile_over_neighbour * neighbour)
 
 
-def _pile(inward: NDArray[np.float64], edge: float, sign: float) -> Pile:
-    """Spread a pile over the population next to it. `inward` is the free values times `sign`."""
-    if len(inward) == 0:
-        return Pile(edge, edge, edge)
-    least = max(_PILE_ROWS, len(inward) // 50)
-    while len(inward) >= 2 * least:
-        found = valleys(inward[None], least, DEEP, shoulders=False)
-        if not found or found[0][1].middle <= inward[0]:
-            break
-        inward = inward[inward < found[0][1].middle]
-    near, far = sign * np.quantile(inward, [0.5, 0.9])
-    return Pile(edge, float(near), float(far))
+def run_starts(ordered: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Where each distinct value begins, and where the last one ends."""
+    return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
 
 
-def _ties(
-    ordered: NDArray[np.float64],
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
-    """The tied values, and the distances to the neighbours that weigh as much as each does.
+def has_ties(ordered: NDArray[np.floating]) -> bool:
+    return bool(np.count_nonzero(ordered[1:] == ordered[:-1]) > _CHANCE_TIES * len(ordered))
 
-    On a lattice these are the next values. Where some values were rounded more coarsely than the
-    rest, they are the next coarse values.
+
+def tie_reach(
+    ordered: NDArray[np.float64], tuning: Tuning
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """How far down and up each value may move: to the neighbours on its own lattice.
+
+    Those are the next values that weigh as much as it does, since some values may have been
+    rounded more coarsely than the rest.
     """
-    values, first, counts = np.unique(ordered, return_index=True, return_counts=True)
-    if len(values) < 2 or len(values) > (1 - _CHANCE_TIES) * len(ordered):
-        return np.empty(0), np.empty(0), np.empty(0)
-    passed = np.where(_is_heavy(counts), 4 * counts, (counts + 1) // 2)
+    starts = run_starts(ordered)
+    first, counts = starts[:-1], np.diff(starts)
+    values = ordered[first]
+    if len(values) < 2:
+        return np.zeros(len(ordered)), np.zeros(len(ordered))
+    passed = np.where(is_heavy(counts, tuning), 4 * counts, (counts + 1) // 2)
     below = values - ordered[np.maximum(first - passed, 0)]
     above = ordered[np.minimum(first + counts + passed, len(ordered)) - 1] - values
     below[0], above[-1] = above[0], below[-1]
+    tied = np.flatnonzero(counts > 1)
+    if (k := _count_lattices(values[tied], counts[tied], tuning.lattice_roughness)) > 1:
+        steps = values[tied[k:]] - values[tied[:-k]]
+        below[tied] = np.maximum(below[tied], np.concatenate([steps[:k], steps]))
+        above[tied] = np.maximum(above[tied], np.concatenate([steps, steps[-k:]]))
     # A gap on one side only is a gap between populations, and stays open.
     below, above = np.minimum(below, 2 * above), np.minimum(above, 2 * below)
-    tied = counts > 1
-    return values[tied], below[tied], above[tied]
+    return np.repeat(below * (counts > 1), counts), np.repeat(above * (counts > 1), counts)
+
+
+def triangular_noise(
+    below: NDArray[np.float64], above: NDArray[np.float64], rng: np.random.Generator
+) -> NDArray[np.float64]:
+    """It joins the counts by straight lines. Uniform noise would leave steps."""
+    side = np.where(rng.random(len(below)) * (below + above) < below, -below, above)
+    return side * (1.0 - np.sqrt(rng.random(len(below))))
+
+
+def _count_lattices(values: NDArray[np.float64], counts: NDArray[np.int64], rough: float) -> int:
+    """Samples that were scaled apart interleave their lattices. Of k, every k-th value is even."""
+    best, least = 1, np.inf
+    for k in _LATTICE_COUNTS:
+        if len(values) <= 6 * k:
+            break
+        steps = np.log(values[k:] - values[:-k])
+        bends = np.abs(steps[2 * k :] - 2 * steps[k:-k] + steps[: -2 * k])
+        roughness = np.average(bends, weights=counts[k : -2 * k])
+        if roughness < rough:
+            return k
+        if roughness < least:
+            best, least = k, roughness
+    return best

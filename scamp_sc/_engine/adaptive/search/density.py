@@ -11,14 +11,8 @@ from numpy.typing import NDArray
 
 from ...._jit import kernel
 
-DEEP = float(np.log(3.0))
-"""The depth of a valley whose density is surely under a third of the lower peak's."""
-
-_CAUTION = 3.0  # standard errors by which peaks are lowered and valleys raised
 _GRID_RESOLUTION = 16  # a grid step is this fraction of the distance to the nearer end
 _N_SPANS = 6
-_RARE_CREDIT = 30.0  # a group of this many rows has its valley counted twice as deep
-_SHALLOW_SHARE = 0.02  # so that more rows do not mean more clusters
 
 # What `_weigh` gives for each interval. Over the interval's width, a count is a density.
 _ROWS, _MOST_ROWS, _PEAK_ROWS, _MODE_ROWS, _VALLEY_FACTOR, _LEAST_RATIO = range(6)
@@ -38,13 +32,13 @@ _TAIL_RANKS = _tail_ranks()
 def scan(
     ordered: NDArray[np.floating],
     min_size: int,
-    min_depth: float,
-    shoulders: bool,
+    shoulders: NDArray[np.bool_],
+    rules: tuple[float, float, float, float],
     found: NDArray[np.float64],
 ) -> None:
-    """Fill `found` with each row's `Valley`. Its peaks are placed only if it passes `min_depth`."""
+    """Fill `found` with each row's `Valley`."""
     grid = _rank_grid(ordered.shape[1])
-    size, weights = len(grid), _weigh(grid, min_size)
+    size, weights = len(grid), _weigh(grid, min_size, rules)
     widths, heights = np.empty((_N_SPANS, size)), np.empty((_N_SPANS, size))
     x, before, after = np.empty(size), np.empty(size), np.empty(size)
     for row in range(len(ordered)):
@@ -53,25 +47,20 @@ def scan(
             x[i] = values[grid[i]]
         _measure(x, widths)
         mode, left, right = 0.0, np.inf, np.inf
-        if shoulders:
+        if shoulders[row]:
             mode, left, right = _tallest_peak(x, widths, weights)
             for i in range(size):
                 x[i] = compressed(x[i], mode, left, right)
             _measure(x, widths)
         _highest_so_far(widths, weights[_PEAK_ROWS], heights, before, after)
         depth, first, last = _deepest(widths, weights, before, after)
-        left_peak, right_peak = first, last
-        if depth > min_depth:
-            left_peak, right_peak = _highest(heights, 0, first), _highest(heights, last, size - 1)
-        found[row, 0] = depth
-        found[row, 1] = values[grid[first]]
-        found[row, 2] = values[grid[last]]
-        found[row, 3] = 0.5 * (grid[first] + grid[last] + 1)
-        found[row, 4] = values[grid[left_peak]]
-        found[row, 5] = values[grid[right_peak]]
-        found[row, 6] = mode
-        found[row, 7] = left
-        found[row, 8] = right
+        start, end = values[grid[first]], values[grid[last]]
+        for i in range(grid[first], grid[last]):  # a plain gap needs no rows around it
+            if 2.0 * (values[i + 1] - values[i]) > end - start:
+                start, end = values[i], values[i + 1]
+                break
+        found[row, 0], found[row, 1], found[row, 2] = depth, start, end
+        found[row, 3], found[row, 4], found[row, 5] = mode, left, right
 
 
 @kernel(allocates=False, inline=True)
@@ -100,24 +89,27 @@ def _rank_grid(n: int) -> NDArray[np.int64]:
 
 
 @kernel
-def _weigh(grid: NDArray[np.int64], min_size: int) -> NDArray[np.float64]:
+def _weigh(
+    grid: NDArray[np.int64], min_size: int, rules: tuple[float, float, float, float]
+) -> NDArray[np.float64]:
     """All that depends on the ranks alone. A 0 bars an interval from being a peak, say."""
+    caution, deep, rare_share, rare_credit = rules
     n, weights = grid[-1] + 1, np.empty((_LEAST_RATIO + 1, _N_SPANS, len(grid)))
     for span in range(_N_SPANS):
         for i in range(len(grid) - (1 << span)):
             first, last = grid[i], grid[i + (1 << span)]
             rows, below = last - first, (first + last + 1) // 2
-            root = 1.0 + 0.5 * _CAUTION / np.sqrt(rows)
+            root = 1.0 + 0.5 * caution / np.sqrt(rows)
             margin, smaller = root * root, min(below, n - below)
             # A rare group needs a deep valley, but its few rows cannot prove all of the depth.
-            is_rare = smaller < _SHALLOW_SHARE * n
-            credit = 1.0 + _RARE_CREDIT / smaller if is_rare else 1.0
+            is_rare = smaller < rare_share * n
+            credit = 1.0 + rare_credit / smaller if is_rare else 1.0
             weights[_ROWS, span, i] = rows
             weights[_MOST_ROWS, span, i] = rows * margin if rows > 2 else np.inf
             weights[_PEAK_ROWS, span, i] = (rows >= max(3, min_size // 2)) * rows / margin
             weights[_MODE_ROWS, span, i] = (10 * rows >= n - 1) * rows / (margin * margin)
             weights[_VALLEY_FACTOR, span, i] = (smaller >= min_size) * credit / (rows * margin)
-            weights[_LEAST_RATIO, span, i] = is_rare * np.exp(DEEP)
+            weights[_LEAST_RATIO, span, i] = is_rare * deep
     return weights
 
 
@@ -180,17 +172,6 @@ def _highest_so_far(
     for i in range(size):
         rising = before[i] = max(rising, before[i])
         falling = after[size - 1 - i] = max(falling, after[size - 1 - i])
-
-
-@kernel(allocates=False)
-def _highest(heights: NDArray[np.float64], first: int, last: int) -> int:
-    """The middle of the highest interval between two grid points."""
-    best, place = 0.0, first
-    for span in range(_N_SPANS):
-        for i in range(first, last + 1 - (1 << span)):
-            if heights[span, i] > best:
-                best, place = heights[span, i], i + (1 << span) // 2
-    return place
 
 
 @kernel(allocates=False)

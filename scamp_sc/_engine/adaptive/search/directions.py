@@ -10,15 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._jit import kernel
+from ..tuning import Tuning
 from .node import Projections
-from .starts import N_OUTLIERS, mark_outlier_company, mark_rough_groups
+from .starts import mark_outlier_company, mark_rough_groups
 from .vectors import copy, dot, total
-from .whitening import MOST_LEARNING_ROWS, Whitened, learning_rows, whiten
+from .whitening import Whitened, learning_rows, whiten
 
-_MOST_STEPS = 8
-_EARLY_STEP = 2
-_ROWS_PER_COLUMN_PER_STEP = 3  # each step feeds a little of a row's own score back to it
-_ALIKE = 0.97  # the cosine above which two directions count as one
 _OUTLIER_COMPANY = 8
 _N_PAIRS = 200
 
@@ -28,12 +25,12 @@ def project(values: NDArray[np.float32], directions: NDArray[np.float32]) -> Pro
     return Projections(directions @ values, directions, np.zeros(len(directions), np.float32))
 
 
-def fisher(values: NDArray[np.float32], first: NDArray[np.bool_]) -> Projections:
+def fisher(values: NDArray[np.float32], first: NDArray[np.bool_], tuning: Tuning) -> Projections:
     """The shrunken Fisher direction that scores the rows of `first` above the others."""
     target = first.astype(np.float32)
-    if len(first) <= MOST_LEARNING_ROWS:
-        return _pursue(whiten(values), target[None], n_steps=0)
-    matrix = whiten(learning_rows(values)).matrix
+    if len(first) <= 2 * tuning.learning_rows:
+        return _pursue(whiten(values, tuning), target[None], 0, 0, tuning)
+    matrix = whiten(learning_rows(values, tuning), tuning).matrix
     return project(values, (matrix @ (values @ (target - target.mean())) @ matrix)[None])
 
 
@@ -51,35 +48,44 @@ def parting_column(values: NDArray[np.float32], first: NDArray[np.bool_]) -> Pro
 
 
 def learn(
-    values: NDArray[np.float32], n_starts: int, min_size: int, rng: np.random.Generator
+    values: NDArray[np.float32],
+    n_starts: int,
+    min_size: int,
+    rng: np.random.Generator,
+    tuning: Tuning,
 ) -> Projections:
     """Start from rough groups of the rows, and sharpen the direction that sets each apart."""
-    p, n, rows = len(values), len(values.T), whiten(values)
+    p, n, rows = len(values), len(values.T), whiten(values, tuning)
     k = max(2, min(n_starts // 2, n // min_size))
-    n_rare = N_OUTLIERS if n >= n_starts * min_size else 0  # else a k-means group may be a rare one
+    n_rare = (
+        tuning.n_outliers if n >= n_starts * min_size else 0
+    )  # else a k-means group may be a rare one
     targets = np.zeros((2 * k - 2 + n_rare, n), np.float32)
     mark_rough_groups(rows.centred, rng.random(k), targets[: 2 * k - 2])
     if n_rare:
         mark_outlier_company(rows.white, rows.distance, rng.random(n), min_size, targets[-n_rare:])
-    n_steps = min(_MOST_STEPS, n // (p * _ROWS_PER_COLUMN_PER_STEP))
-    return _pursue(rows, targets, n_steps, fewest=2)
+    n_steps = min(tuning.n_steps, int(n / (p * tuning.rows_per_step)))
+    return _pursue(rows, targets, n_steps, 2, tuning)
 
 
 def toward_outliers(
-    values: NDArray[np.float32], min_size: int, rng: np.random.Generator
+    values: NDArray[np.float32], min_size: int, rng: np.random.Generator, tuning: Tuning
 ) -> NDArray[np.float32]:
     """Directions to populations too rare to show among the learning rows.
 
     Each is fitted to fewer rows than a cluster needs, so it cannot make one of them.
     """
-    rows, n = whiten(values), len(values.T)
-    company, size = np.zeros((N_OUTLIERS, n), np.float32), min(_OUTLIER_COMPANY, min_size // 3)
+    rows, n = whiten(values, tuning), len(values.T)
+    company, size = (
+        np.zeros((tuning.n_outliers, n), np.float32),
+        min(_OUTLIER_COMPANY, min_size // 3),
+    )
     mark_outlier_company(rows.white, rows.distance, rng.random(n), max(1, size), company)
     return company @ rows.white.T @ rows.matrix
 
 
 def _pursue(
-    rows: Whitened, targets: NDArray[np.float32], n_steps: int, fewest: int = 0
+    rows: Whitened, targets: NDArray[np.float32], n_steps: int, fewest: int, tuning: Tuning
 ) -> Projections:
     """Regress each target on the rows, and relabel them by the fit, in turns.
 
@@ -87,7 +93,14 @@ def _pursue(
     """
     return Projections(
         *_regress_in_turns(
-            rows.white, rows.distance, rows.matrix, rows.mean, targets, n_steps, fewest
+            rows.white,
+            rows.distance,
+            rows.matrix,
+            rows.mean,
+            targets,
+            n_steps,
+            fewest,
+            tuning.alike,
         )
     )
 
@@ -101,43 +114,37 @@ def _regress_in_turns(
     targets: NDArray[np.float32],
     n_steps: int,
     fewest: int,
+    alike: float,
 ) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]:
-    (q, n), most = white.shape, (3 if n_steps else 1) * len(targets)
+    n = white.shape[1]
     inflation = np.empty(n, np.float32)  # of a residual, when its row is left out of the fit
     for i in range(n):
         inflation[i] = 1.0 / max(1.0 - distance[i] - 1.0 / n, 1e-4)
-    scores, weights = np.empty((most, n), np.float32), np.empty((most, q), np.float32)
-    offsets, n_kept, n_live = np.empty(most, np.float32), 0, 0
+    offsets, n_live = np.empty(len(targets), np.float32), 0
     for k in range(len(targets)):
         if fewest <= total(targets[k]) <= n - fewest:
             copy(targets[k], targets[n_live])
             n_live += 1
     for step in range(n_steps + 1):
-        live = np.dot(targets[:n_live], white.T)
-        if step:
-            n_live = _drop_repeats(live, targets)
-        fits = np.dot(live[:n_live], white)
+        weights = np.dot(targets[:n_live], white.T)
+        n_live = _drop_repeats(weights, targets, alike)
+        scores = np.dot(weights[:n_live], white)
         for k in range(n_live):
-            share = _leave_one_out(fits[k], inflation, targets[k])
-            if step in (0, _EARLY_STEP, n_steps) and _is_new(live[k], weights[:n_kept]):
-                copy(fits[k], scores[n_kept])
-                copy(live[k], weights[n_kept])
-                offsets[n_kept] = share
-                n_kept += 1
+            offsets[k] = _leave_one_out(scores[k], inflation, targets[k])
             if step < n_steps:
-                _relabel(fits[k], targets[k])
-    directions = np.dot(weights[:n_kept], matrix)
-    for k in range(n_kept):
+                _relabel(scores[k], targets[k])
+    directions = np.dot(weights[:n_live], matrix)
+    for k in range(n_live):
         offsets[k] -= dot(directions[k], mean)
-    return scores[:n_kept], directions, offsets[:n_kept]
+    return scores, directions, offsets[:n_live]
 
 
 @kernel(allocates=False)
-def _drop_repeats(weights: NDArray[np.float32], targets: NDArray[np.float32]) -> int:
+def _drop_repeats(weights: NDArray[np.float32], targets: NDArray[np.float32], alike: float) -> int:
     """Starts that have met go on as one. Moves those that go on to the front, and counts them."""
     count = 0
     for k in range(len(weights)):
-        if _is_new(weights[k], weights[:count]):
+        if _is_new(weights[k], weights[:count], alike):
             if count < k:
                 copy(weights[k], weights[count])
                 copy(targets[k], targets[count])
@@ -146,12 +153,12 @@ def _drop_repeats(weights: NDArray[np.float32], targets: NDArray[np.float32]) ->
 
 
 @kernel(allocates=False)
-def _is_new(weights: NDArray[np.float32], seen: NDArray[np.float32]) -> bool:
+def _is_new(weights: NDArray[np.float32], seen: NDArray[np.float32], alike: float) -> bool:
     """Whether `weights` has a direction, and one that is parallel to none of `seen`."""
     square = float(dot(weights, weights))
     for k in range(len(seen)):
         product = float(dot(weights, seen[k]))
-        if product * product > _ALIKE * _ALIKE * square * dot(seen[k], seen[k]):
+        if product * product > alike * alike * square * dot(seen[k], seen[k]):
             return False
     return square > 0.0
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +17,11 @@ class Cut(NamedTuple):
     """A hyperplane, and the rows of a group that lie above it."""
 
     above: NDArray[np.bool_]
-    direction: NDArray[np.float64]
+    direction: NDArray[np.float32]
     threshold: float
     depth: float
 
-    def through(self, values: NDArray[np.float64], rows: NDArray[np.int64]) -> Cut:
+    def through(self, values: NDArray[np.float32], rows: NDArray[np.int64]) -> Cut:
         """The same hyperplane, through other rows."""
         above = np.empty(len(rows), bool)
         _mark_above(values, rows, self.direction, self.threshold, above)
@@ -43,7 +42,7 @@ class Gates:
     """Gate `g` sends a row to exit `2g + 1` or `2g + 2`. Every row starts at exit 0."""
 
     def __init__(self) -> None:
-        self._directions: list[NDArray[np.float64]] = []
+        self._directions: list[NDArray[np.float32]] = []
         self._thresholds: list[float] = []
         self._gate_after = [_OPEN]
 
@@ -60,23 +59,31 @@ class Gates:
             Group(group.rows[cut.above], (2 * gate + 2,)),
         )
 
-    def follow(
-        self, blocks: Iterable[NDArray[np.float64]], groups: list[Group]
-    ) -> NDArray[np.unsignedinteger]:
-        """The index in `groups` at which each row of the blocks arrives."""
-        group_at = np.zeros(len(self._gate_after), np.min_scalar_type(len(groups)))
+    def leading_to(self, groups: list[Group]) -> Route:
+        group_at = np.zeros(len(self._gate_after), np.int32)
         for index, group in enumerate(groups):
             group_at[list(group.exits)] = index
-        directions, thresholds = np.array(self._directions, ndmin=2), np.array(self._thresholds)
-        gate_after = np.array(self._gate_after)
-        exits = (_follow(block, directions, thresholds, gate_after) for block in blocks)
-        return np.concatenate([group_at[ways] for ways in exits])
+        directions = np.array(self._directions, np.float32, ndmin=2)
+        return Route(directions, np.array(self._thresholds), np.array(self._gate_after), group_at)
+
+
+class Route(NamedTuple):
+    """Finished gates, and the group at each exit."""
+
+    directions: NDArray[np.float32]
+    thresholds: NDArray[np.float64]
+    gate_after: NDArray[np.int64]
+    group_at: NDArray[np.int32]
+
+    def follow(self, values: NDArray[np.float32]) -> NDArray[np.int32]:
+        """The group at which each row arrives."""
+        return self.group_at[_follow(values, self.directions, self.thresholds, self.gate_after)]
 
 
 @kernel
 def _follow(
-    values: NDArray[np.float64],
-    directions: NDArray[np.float64],
+    values: NDArray[np.float32],
+    directions: NDArray[np.float32],
     thresholds: NDArray[np.float64],
     gate_after: NDArray[np.int64],
 ) -> NDArray[np.int64]:
@@ -97,9 +104,9 @@ def _follow(
 
 @kernel(allocates=False)
 def _mark_above(
-    values: NDArray[np.float64],
+    values: NDArray[np.float32],
     rows: NDArray[np.int64],
-    direction: NDArray[np.float64],
+    direction: NDArray[np.float32],
     threshold: float,
     above: NDArray[np.bool_],
 ) -> None:

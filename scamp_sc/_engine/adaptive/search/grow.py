@@ -2,152 +2,118 @@
 
 from __future__ import annotations
 
+from itertools import islice
+from math import log
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ...parallel.worker import check_stop
 from ...settings import Settings
-from .density import DEEP
 from .directions import learn, project, toward_outliers
 from .gates import Cut, Group
-from .node import Node, Projections, gather
+from .node import Node, Projections
+from .switches import switch_cut
 from .valley import dip_rejects, shallowest, valleys
-from .whitening import MOST_LEARNING_ROWS
-from .workspace import Sighting, Workspace
+from .workspace import Workspace, scaled_min_size
 
-_N_STARTS = 24
 _MOST_STARTS = 128
-_LEVEL = 0.2  # of alpha
-_N_TESTED = 3
-_CLEAN = 2.0  # a column with a valley this deep needs no learned rival
-_N_RETRIED = 8
-_NAMING_DEPTH = 0.5
-_FEWEST_ROWS = 8
+
+Directions = NDArray[np.float32]
+"""Directions × columns, in working units."""
 
 
-def split(space: Workspace) -> list[Group]:
-    """The leaves of the tree.
-
-    On markers, the deep cuts come first and show where each marker's negative range ends. Modes
-    within that range come from the instrument and the transform, so later cuts ignore it.
-    """
-    leaves = [(Group(np.arange(len(space.sample.values)), (0,)), 0)]
-    if space.settings.method == "pooled":
-        leaves = _grow(space, leaves, None)
-    return [group for group, _ in _grow(space, leaves, space.background())]
+def grow(space: Workspace) -> list[Group]:
+    """The leaves of the tree."""
+    settings, (n, p) = space.settings, space.sample.values.shape
+    leaves, pending = [], [(Group(np.arange(n), (0,)), 0, np.empty((0, p), np.float32))]
+    while pending:
+        check_stop(space.stop)
+        group, depth, leads = pending.pop()
+        cut = None
+        if len(group.rows) >= 2 * max(settings.min_size, 3) and depth != settings.max_depth:
+            cut, leads = _find_cut(space, group.rows, leads)
+        if cut is None or cut.above.all() or not cut.above.any():
+            leaves.append(group)
+        else:
+            pending += [(part, depth + 1, leads) for part in space.gates.divide(group, cut)]
+    return leaves
 
 
 def starts_wanted(settings: Settings) -> int:
     """How many rough groups of its rows each node learns directions from."""
-    return min(settings.n_candidates or _N_STARTS, _MOST_STARTS)
+    return min(settings.n_candidates or settings.tuning.n_starts, _MOST_STARTS)
 
 
-def scaled_min_size(min_size: int, share: float) -> int:
-    """What a cluster of `min_size` rows comes to in a sample, though never too few to test."""
-    return max(min(min_size, _FEWEST_ROWS), round(min_size * share))
+def _find_cut(
+    space: Workspace, rows: NDArray[np.int64], leads: Directions
+) -> tuple[Cut | None, Directions]:
+    """A cut through the rows, and the other directions that showed a valley, for the children.
 
+    The cheapest look comes first: the parent's leads, then the columns and learned directions on
+    a sample of the rows, and only then all rows.
+    """
+    settings, tuning = space.settings, space.settings.tuning
+    some = space.thinned(rows, tuning.learning_rows)
+    node, is_sampled, deep = space.gather(some), len(some) < len(rows), log(tuning.deep)
+    min_size = scaled_min_size(settings.min_size, len(some) / len(rows))
+    if is_sampled:  # a handful of a sample's rows would place the cut badly
+        min_size = max(min_size, len(some) // 100)
 
-def _grow(
-    space: Workspace, pending: list[tuple[Group, int]], background: NDArray[np.float64] | None
-) -> list[tuple[Group, int]]:
-    settings, leaves = space.settings, []
-    while pending:
-        check_stop(space.stop)
-        group, depth = pending.pop()
-        columns = np.ones(space.sample.values.shape[1], bool)
-        if background is not None:
-            columns = space.expressed(group.rows, background)
-        cut = None
-        large_enough = len(group.rows) >= 2 * max(settings.min_size, 3)
-        if large_enough and depth != settings.max_depth and columns.any():
-            cut = _best_cut(space, group.rows, columns, deep_only=background is None)
-        if cut is None or cut.above.all() or not cut.above.any():
-            leaves.append((group, depth))
-        else:
-            pending += [(part, depth + 1) for part in space.gates.divide(group, cut)]
-    return leaves
+    cut = None
+    if space.sample.has_switches:
+        cut = switch_cut(space, node, len(rows))
+    if cut is None and len(leads):
+        cut, leads = _best_cut(space, node, project(node.values, leads * node.unit), min_size, deep)
+    if cut is None:
+        # A shallow valley in one column is often that column's artefact. If it is real, other
+        # columns bear it out, and a learned direction finds it.
+        cut, leads = _best_cut(space, node, node.axes(), min_size, deep)
+        if cut is None or cut.depth < log(tuning.clean):
+            learned = learn(node.values, starts_wanted(settings), min_size, space.rng, tuning)
+            least = deep if is_sampled else shallowest(len(rows), tuning)
+            other, leads = _best_cut(space, node, learned, min_size, least)
+            cut = other if cut is None or (other and other.depth > cut.depth) else cut
+    if cut is None and is_sampled:
+        whole = space.gather(rows)
+        rare = toward_outliers(whole.values, settings.min_size, space.rng, tuning)
+        retried = np.concatenate([leads[: tuning.n_retried] * whole.unit, rare])
+        least = shallowest(len(rows), tuning)
+        cut, _ = _best_cut(space, whole, project(whole.values, retried), settings.min_size, least)
+    if cut is not None and len(cut.above) < len(rows):
+        cut = cut.through(space.sample.values, rows)
+    return cut, leads
 
 
 def _best_cut(
-    space: Workspace, rows: NDArray[np.int64], columns: NDArray[np.bool_], *, deep_only: bool
-) -> Cut | None:
-    settings, rng, n = space.settings, space.rng, len(rows)
-    least = DEEP if deep_only else shallowest(n)
-    is_large = n > MOST_LEARNING_ROWS
-    some = rng.choice(rows, MOST_LEARNING_ROWS, replace=False, shuffle=False) if is_large else rows
-    node, share = gather(space.sample, some, columns), len(some) / n
-    min_size = scaled_min_size(settings.min_size, share)
-
-    cut = _axis_cut(space, node, share, deep_only)
-    if cut is None or cut.depth <= _CLEAN:
-        n_starts = starts_wanted(settings)
-        if deep_only:  # what this pass misses, the next one finds
-            n_starts //= 3
-        learned = node.smeared(learn(node.values, n_starts, min_size, rng))
-        ordered = np.sort(learned.scores)
-        sizeable = max(min_size, MOST_LEARNING_ROWS // 100)
-        size, depth = (sizeable, DEEP) if is_large else (min_size, least)
-        cut = _deepest(cut, _learned_cut(space, node, learned, ordered, size, depth, deep_only))
-    if not is_large:
-        return cut
-    if cut is not None:
-        return cut.through(space.sample.values, rows)
-
-    # A large group whose sample shows no deep valley is searched in full.
-    promising = valleys(ordered, min_size, -np.inf, shoulders=not deep_only)[:_N_RETRIED]
-    retried = learned.directions[[index for index, _ in promising]] / node.unit[columns]
-    node = gather(space.sample, rows, columns)
-    retried = (retried * node.unit[columns]).astype(np.float32)
-    rare = toward_outliers(node.values, settings.min_size, rng)
-    projections = node.smeared(project(node.values, np.concatenate([retried, rare])))
+    space: Workspace, node: Node, projections: Projections, min_size: int, least: float
+) -> tuple[Cut | None, Directions]:
+    """The cut in the deepest valley that the dip test confirms, and the next best directions."""
+    tuning, level = space.settings.tuning, space.settings.tuning.split_level * space.settings.alpha
+    shoulders = node.smear_into(projections, tuning.slight_smear)
     ordered = np.sort(projections.scores)
-    return _deepest(
-        _axis_cut(space, node, 1.0, deep_only),
-        _learned_cut(space, node, projections, ordered, settings.min_size, least, deep_only),
+    found, cut = (
+        list(
+            islice(valleys(ordered, min_size, -np.inf, tuning, shoulders), tuning.n_handed_on + 1)
+        ),
+        None,
     )
-
-
-def _deepest(*cuts: Cut | None) -> Cut | None:
-    return max(filter(None, cuts), key=lambda cut: cut.depth, default=None)
-
-
-def _learned_cut(
-    space: Workspace,
-    node: Node,
-    projections: Projections,
-    ordered: NDArray[np.float32],
-    min_size: int,
-    least: float,
-    deep_only: bool,
-) -> Cut | None:
-    for index, valley in valleys(ordered, min_size, least, shoulders=not deep_only)[:_N_TESTED]:
-        if dip_rejects(ordered[index], valley, _LEVEL * space.settings.alpha):
-            return space.cut(node, projections, index, valley)
-    return None
-
-
-def _axis_cut(space: Workspace, node: Node, share: float, deep_only: bool) -> Cut | None:
-    """The cut in the deepest valley of a single column. The first pass notes all, for the labels.
-
-    A shallow valley in one column is often that column's artefact. If it is real, other columns
-    bear it out, and a learned direction finds it.
-    """
-    axes, n, cut = node.axes(), node.values.shape[1], None
-    ordered = np.sort(axes.scores)
-    min_size = scaled_min_size(space.settings.min_size, share)
-    least = _NAMING_DEPTH if deep_only else DEEP
-    for index, valley in valleys(ordered, min_size, least, shoulders=not deep_only):
-        if not dip_rejects(ordered[index], valley, _LEVEL * space.settings.alpha):
-            continue
-        if cut is None and valley.depth > DEEP:
-            cut = space.cut(node, axes, index, valley)
-        if not deep_only:
+    for rank, (index, valley) in enumerate(found[: tuning.n_tested]):
+        if valley.depth > least and dip_rejects(ordered[index], valley, level):
+            cut = space.cut(node, projections, index, valley)
+            if (
+                space.settings.on_markers
+                and valley.depth < log(tuning.deep)
+                and _shift(space, node, cut) < tuning.shift_in_search * tuning.least_shift
+            ):
+                cut = None
+                continue
+            found = [pair for pair in found[rank + 1 :] if pair[1].depth > tuning.shallow]
             break
-        column = node.columns.nonzero()[0].item(index)
-        origin, unit = node.origin.item(column), node.unit.item(column)
-        smaller = min(valley.below, n - valley.below)
-        places = valley.middle, valley.left_peak, valley.right_peak
-        place, left, right = (origin + unit * x for x in places)
-        weight = valley.depth * smaller / share / len(space.sample.values)
-        space.sightings.append(Sighting(column, place, left, right, valley.depth, weight))
-    return cut
+    return cut, projections.directions[[index for index, _ in found]] / node.unit
+
+
+def _shift(space: Workspace, node: Node, cut: Cut) -> float:
+    count, n = int(np.count_nonzero(cut.above)), len(cut.above)
+    weights = np.where(cut.above, np.float32(1 / max(count, 1)), np.float32(-1 / max(n - count, 1)))
+    return float(np.abs(node.values @ weights * node.unit / space.sample.span).max())

@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 from ...._jit import kernel
 from .vectors import add_multiple, copy, dot, squared_lengths, total
 
-N_OUTLIERS = 4
-
 _LLOYD_STEPS = 3
 _JITTER = 0.2  # of a row's distance, so that the iterations do not all try the same rows
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,8 @@ from ...._jit import kernel
 from ....stats._dip import HULL_ROWS
 from ....stats._dip_width import dip_width
 from ....stats._null import critical_width
+from ..tuning import Tuning
 from .density import compressed, scan
-
-_SHALLOW = 0.15  # the least depth in a large group ...
-_SLACK = 8.0  # ... less this over the root of its size
 
 
 class Valley(NamedTuple):
@@ -23,9 +22,6 @@ class Valley(NamedTuple):
     depth: float  # the log of the lower peak's density over the valley's, at the least
     start: float
     end: float
-    below: float  # about how many rows lie below it
-    left_peak: float
-    right_peak: float
     mode: float  # the tails are compressed around it ...
     left_scale: float  # ... beyond these distances
     right_scale: float
@@ -36,8 +32,12 @@ class Valley(NamedTuple):
 
 
 def valleys(
-    ordered: NDArray[np.floating], min_size: int, min_depth: float, *, shoulders: bool
-) -> list[tuple[int, Valley]]:
+    ordered: NDArray[np.float32],
+    min_size: int,
+    min_depth: float,
+    tuning: Tuning,
+    shoulders: NDArray[np.bool_],
+) -> Iterator[tuple[int, Valley]]:
     """The deepest valley of each ascending row that has one, with the row's index, deepest first.
 
     With `shoulders`, the tails are first compressed by an arcsinh around the tallest peak. A tail
@@ -45,21 +45,24 @@ def valleys(
     a mode. That makes the null hypothesis less lenient than the uniform.
     """
     table = np.empty((len(ordered), len(Valley._fields)))
-    scan(ordered, min_size, min_depth, shoulders, table)
-    found = [(k, Valley._make(row)) for k, row in enumerate(table.tolist()) if row[0] > min_depth]
-    return sorted(found, key=lambda pair: -pair[1].depth)
+    rules = tuning.caution, tuning.deep, tuning.rare_share, tuning.rare_credit
+    scan(ordered, min_size, shoulders & tuning.shoulders, rules, table)
+    depths = table[:, 0].tolist()
+    for index in sorted(range(len(depths)), key=depths.__getitem__, reverse=True):
+        if depths[index] > min_depth:
+            yield index, Valley._make(table[index].tolist())
 
 
-def shallowest(n: int) -> float:
+def shallowest(n: int, tuning: Tuning) -> float:
     """The least depth of a cut through `n` rows. The dip test alone guards a small group."""
-    return _SHALLOW - _SLACK / np.sqrt(n)
+    return tuning.shallow - tuning.slack / n**0.5
 
 
 def dip_rejects(ordered: NDArray[np.floating], valley: Valley, level: float) -> bool:
     """Whether the dip test rejects one mode, on all the values or on a window around the valley.
 
     A small group is too light to move the dip of the whole. So the larger side is also trimmed to
-    three times, and to once, the smaller side's size, as in ISO-SPLIT.
+    three times, and to once, the smaller side's size, after ISO-SPLIT.
     """
     scales = valley.mode, valley.left_scale, valley.right_scale
     return _any_window_rejects(ordered, valley.middle, *scales, level)

@@ -8,16 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._jit import kernel
+from ..tuning import Tuning
 from .vectors import add_multiple, middle_value, squared_lengths, total
 
-MOST_LEARNING_ROWS = 4000
-"""Covariances and directions are learned on this many rows at most."""
-
-_SHRINKAGE = 0.3  # the ridge, in typical variances ...
-_SHRINKAGE_PER_COLUMN = 2.0  # ... and more of it for each column a row has to support
 _ROUNDING = 4e-6  # of the largest variance: the least ridge, which outweighs single precision
-_MOST_COLUMNS = 100  # past this, whitening all columns costs more than it finds ...
-_SUBSPACE_COLUMNS = 50  # ... and this many leading components serve
 
 
 class Whitened(NamedTuple):
@@ -30,23 +24,26 @@ class Whitened(NamedTuple):
     distance: NDArray[np.float32]  # each row's squared length in `white`
 
 
-def whiten(values: NDArray[np.float32]) -> Whitened:
-    if len(values) <= _MOST_COLUMNS:
-        return Whitened(*_whiten(values, learning_rows(values)))
+def whiten(values: NDArray[np.float32], tuning: Tuning) -> Whitened:
+    if len(values) <= tuning.most_columns:
+        learning = learning_rows(values, tuning)
+        share = len(values) / learning.shape[1]
+        shrinkage = tuning.shrinkage + tuning.shrinkage_per_column * share
+        return Whitened(*_whiten(values, learning, shrinkage))
     mean = values.mean(axis=1)
     centred = values - mean[:, None]
-    basis = _leading_subspace(learning_rows(centred)).T
-    inner = whiten(basis @ centred)
+    basis = _leading_subspace(learning_rows(centred, tuning), tuning.most_columns // 2).T
+    inner = whiten(basis @ centred, tuning)
     return inner._replace(mean=mean, centred=centred, matrix=inner.matrix @ basis)
 
 
-def learning_rows(values: NDArray[np.float32]) -> NDArray[np.float32]:
-    return np.ascontiguousarray(values[:, :: -(-values.shape[1] // MOST_LEARNING_ROWS)])
+def learning_rows(values: NDArray[np.float32], tuning: Tuning) -> NDArray[np.float32]:
+    return np.ascontiguousarray(values[:, :: -(-values.shape[1] // (2 * tuning.learning_rows))])
 
 
-def _leading_subspace(centred: NDArray[np.float32]) -> NDArray[np.float32]:
+def _leading_subspace(centred: NDArray[np.float32], size: int) -> NDArray[np.float32]:
     """An orthonormal basis near the leading principal axes, by power steps from a few rows."""
-    basis = centred[:, :: -(-centred.shape[1] // _SUBSPACE_COLUMNS)]
+    basis = centred[:, :: -(-centred.shape[1] // size)]
     for _ in range(2):
         basis = np.linalg.qr(centred @ (centred.T @ basis))[0]
     return basis
@@ -54,12 +51,11 @@ def _leading_subspace(centred: NDArray[np.float32]) -> NDArray[np.float32]:
 
 @kernel
 def _whiten(
-    values: NDArray[np.float32], learning: NDArray[np.float32]
+    values: NDArray[np.float32], learning: NDArray[np.float32], shrinkage: float
 ) -> tuple[NDArray[np.float32], ...]:
     mean, centred = _centre(values)
     p, n = learning.shape
     basis = centred if n == values.shape[1] else _centre(learning)[1]
-    shrinkage = _SHRINKAGE + _SHRINKAGE_PER_COLUMN * p / n
     matrix = _inverse_root(np.dot(basis, basis.T), min(p, n - 1), shrinkage)
     white = np.dot(matrix, centred)
     return mean, centred, matrix, white, squared_lengths(white)

@@ -1,4 +1,4 @@
-"""Each step of the adaptive method against a plain version, or another library."""
+"""Each step of the search against a plain version, or another library."""
 
 import diptest
 import numpy as np
@@ -9,15 +9,15 @@ from scipy import stats
 from scipy.cluster.hierarchy import fcluster, linkage
 from sklearn.linear_model import Ridge
 
-from scamp_sc._engine.adaptive.consensus import Atoms, Consensus, moved_share
-from scamp_sc._engine.adaptive.prepare import ties
-from scamp_sc._engine.adaptive.prepare.units import Rows, describe_columns
+from scamp_sc._engine.adaptive.prepare.sample import Sample
 from scamp_sc._engine.adaptive.search import directions, starts
 from scamp_sc._engine.adaptive.search.gates import Cut, Gates, Group
 from scamp_sc._engine.adaptive.search.node import gather
 from scamp_sc._engine.adaptive.search.valley import dip_rejects, shallowest, valleys
 from scamp_sc._engine.adaptive.search.whitening import whiten
+from scamp_sc._engine.adaptive.tuning import Tuning
 
+TUNING = Tuning()
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -26,13 +26,8 @@ def quantiles(distribution, n):
 
 
 def deepest(x, *, shoulders, least=-np.inf):
-    found = valleys(np.sort(x).astype(np.float32)[None], 10, least, shoulders=shoulders)
-    return found[0][1] if found else None
-
-
-def node_of(sample):
-    n, p = sample.values.shape
-    return gather(sample, np.arange(n), np.ones(p, bool))
+    found = valleys(np.sort(x).astype(np.float32)[None], 10, least, TUNING, np.array([shoulders]))
+    return next(found, (0, None))[1]
 
 
 @pytest.mark.parametrize("distance", [3.5, 4, 5])
@@ -52,7 +47,7 @@ def test_valley_is_the_mixture_densitys_antimode(distance):
 )
 def test_compressing_the_tails_adds_no_valley_to_a_single_mode(distribution):
     x = quantiles(distribution, 100_000)
-    assert deepest(x, shoulders=True, least=shallowest(len(x))) is None
+    assert deepest(x, shoulders=True, least=shallowest(len(x), TUNING)) is None
 
 
 def test_a_diffuse_shoulder_is_a_valley_only_once_compressed():
@@ -81,12 +76,12 @@ def test_scores_are_those_of_a_ridge_regression_without_the_row(shape):
     values = (rng.normal(size=shape) * rng.uniform(0.5, 3, shape[1]) + 5).T.astype("f", order="C")
     X = values.T.astype(np.float64)
     y, centred = X[:, 0] > 5, X - X.mean(axis=0)
-    matrix = whiten(values).matrix.astype(np.float64)
+    matrix = whiten(values, TUNING).matrix.astype(np.float64)
     added = np.linalg.inv(matrix.T @ matrix) - centred.T @ centred
     assert added[0, 0] > 0
     np.testing.assert_allclose(added, added[0, 0] * np.eye(shape[1]), atol=1e-3)
 
-    ridge, found = Ridge(added[0, 0]), directions.fisher(values, y)
+    ridge, found = Ridge(added[0, 0]), directions.fisher(values, y, TUNING)
     left_out = [
         ridge.fit(np.delete(X, i, 0), np.delete(y, i)).predict(X[[i]])[0] for i in range(len(X))
     ]
@@ -95,20 +90,19 @@ def test_scores_are_those_of_a_ridge_regression_without_the_row(shape):
     np.testing.assert_allclose(fitted, ridge.fit(X, y).predict(X), atol=1e-4)
 
 
-@given(seeds, st.integers(1, 70), st.sampled_from([1e-12, 1.0]))
+@given(seeds, st.integers(1, 70), st.sampled_from([1e-3, 1.0]))
 def test_a_node_keeps_the_detail_of_a_tight_far_group(seed, n, spread):
     rng = np.random.default_rng(seed)
-    X, rows = 100 + spread * rng.normal(size=(80, 4)), rng.permutation(80)[:n]
-    smear, columns = (spread * rng.random(X.shape)).astype(np.float32), np.arange(4) != 1
-    node = gather(Rows(X, smear), rows, columns)
-    expected = (X - node.origin)[rows][:, columns]
-    np.testing.assert_allclose(node.values.T * node.unit[columns], expected, rtol=1e-6)
-    np.testing.assert_allclose(node.smear.T * node.unit[columns], smear[rows][:, columns], 1e-6)
+    X, rows = 100 + spread * rng.standard_normal((80, 4), np.float32), rng.permutation(80)[:n]
+    smear = spread * rng.random(X.shape, np.float32)
+    node = gather(Sample(X, smear, np.full(4, np.nan), np.ptp(X, axis=0)), rows, 3.0)
+    np.testing.assert_allclose(node.values.T * node.unit, (X - node.origin)[rows], rtol=1e-6)
+    np.testing.assert_allclose(node.smear.T * node.unit, smear[rows], rtol=1e-6)
 
 
 @given(seeds, st.integers(1, 30))
 def test_an_outliers_company_is_the_rows_farthest_out_its_way(seed, size):
-    rows = whiten(np.random.default_rng(seed).normal(size=(5, 60)).astype(np.float32))
+    rows = whiten(np.random.default_rng(seed).normal(size=(5, 60)).astype(np.float32), TUNING)
     company = np.zeros((1, 60), np.float32)
     starts.mark_outlier_company(rows.white, rows.distance, np.zeros(60), size, company)
     along = rows.white[:, np.linalg.norm(rows.white, axis=0).argmax()] @ rows.white
@@ -120,7 +114,7 @@ def test_rough_groups_find_clouds_that_lie_far_apart(seed):
     rng = np.random.default_rng(seed)
     truth, groups = np.arange(90) % 3, np.zeros((4, 90), np.float32)
     values = (np.eye(3)[:, truth] + 1e-3 * rng.normal(size=(3, 90))).astype("f", order="C")
-    starts.mark_rough_groups(whiten(values).centred, rng.uniform(0.01, 0.99, 3), groups)
+    starts.mark_rough_groups(whiten(values, TUNING).centred, rng.uniform(0.01, 0.99, 3), groups)
     assert sorted(groups[:3].tolist()) == sorted(np.eye(3)[:, truth].tolist())
 
 
@@ -137,83 +131,15 @@ def test_unions_are_wards():
 @given(seeds, st.integers(1, 9))
 def test_gates_send_rows_where_the_cuts_and_joins_did(seed, p):
     rng = np.random.default_rng(seed)
-    X, gates, groups = rng.normal(size=(200, p)), Gates(), [Group(np.arange(200), (0,))]
+    X = rng.standard_normal((200, p), np.float32)
+    gates, groups = Gates(), [Group(np.arange(200), (0,))]
     for _ in range(8):
         group = groups.pop(rng.integers(len(groups)))
         if groups and rng.random() < 0.4:
             group |= groups.pop()
-        direction, threshold = rng.normal(size=p), rng.normal()
+        direction, threshold = rng.standard_normal(p, np.float32), rng.normal()
         cut = Cut(X[group.rows] @ direction > threshold, direction, threshold, 1.0)
         assert np.array_equal(cut.through(X, group.rows).above, cut.above)
         groups += gates.divide(group, cut)
-    arrived = gates.follow([X[:70], X[70:]], groups)
+    arrived = gates.leading_to(groups).follow(X)
     assert all((arrived[group.rows] == index).all() for index, group in enumerate(groups))
-
-
-def test_piles_are_detected_but_the_end_of_a_lattice_is_none():
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=5000)
-    X = np.c_[x, x.clip(-1), x.clip(-1, 1.5), rng.poisson(1, 5000), x > 1, x.clip(-1)]
-    limits = describe_columns(X, {5: (-np.inf, 2.0)}, rng).limits
-    assert limits == {1: (-1, np.inf), 2: (-1, 1.5), 5: (-np.inf, 2)}
-
-
-@pytest.mark.parametrize(
-    "transform",
-    [
-        np.round,
-        lambda x: x.clip(2),
-        lambda x: np.log1p(np.round(x.clip(0))),
-        lambda x: x.clip(2, 5),
-    ],
-)
-def test_noise_removes_the_modes_that_ties_make(transform):
-    rng = np.random.default_rng(0)
-    X = transform(rng.normal(3.5, 1.3, size=(20_000, 1)))
-    rows = describe_columns(X, {}, rng).noisy(X, rng)
-    assert diptest.diptest(X[:, 0])[1] < 0.001
-    assert diptest.diptest(node_of(rows).axes().scores[0])[1] > 0.5
-
-
-@given(st.sets(st.integers(0, 40), min_size=1))
-def test_ties_are_found_where_numpy_finds_them(values):
-    tied, x = np.array(sorted(values), float), np.arange(-1, 42, 0.5)
-    assert np.array_equal(ties._search(tied, x), tied[:-1].searchsorted(x))
-
-
-def test_working_units_lead_back_to_the_inputs():
-    rng = np.random.default_rng(0)
-    X = rng.normal(50, [1, 1e4], size=(2000, 2))
-    X[0] = 1e12, -1e12
-    columns = describe_columns(X, {}, rng)
-    working = columns.plain(X[:5])
-    assert np.abs(working).max() < 400
-    np.testing.assert_allclose(columns.to_input_units(np.arange(2), working), X[:5], rtol=1e-9)
-
-
-@given(seeds, st.integers(1, 12), st.integers(2, 30))
-def test_each_part_votes_once_and_the_most_votes_win(seed, n_iter, min_size):
-    rng = np.random.default_rng(seed)
-    truth, atoms, partitions = rng.integers(4, size=120), Atoms(120), []
-    for _ in range(n_iter):
-        noisy = np.where(rng.random(120) < 0.2, rng.integers(6, size=120), truth)
-        partitions.append(rng.permutation(6)[noisy].astype(np.uint8))
-        atoms.add(partitions[-1])
-    consensus = Consensus(atoms, min_size)
-    cluster, votes = consensus.cluster[atoms.of_row], consensus.votes().toarray()[atoms.of_row]
-    assert len(set(atoms.of_row)) == len(set(zip(*partitions, strict=True)))
-    assert (votes.sum(axis=1) == n_iter).all()
-    assert (votes[np.arange(120), cluster] == votes.max(axis=1)).all()
-    sizes = np.bincount(cluster)
-    assert sizes.tolist() == sorted(consensus.sizes, reverse=True)
-    assert sizes[-1] >= min_size
-
-
-def test_a_cut_stands_if_most_iterations_make_it():
-    rows = np.arange(90)
-    for n_cutting, expected in ((4, 2), (6, 3)):
-        atoms = Atoms(90)
-        for iteration in range(10):
-            atoms.add(np.minimum(rows // 30, 2 if iteration < n_cutting else 1).astype(np.uint8))
-        assert len(Consensus(atoms, 5).sizes) == expected
-    assert moved_share(rows // 30, np.minimum(rows // 30, 1)) == pytest.approx(1 / 3)

@@ -1,0 +1,114 @@
+"""Join clusters that a valley parts, but that are too alike to be two populations.
+
+With enough cells, the dip test confirms every ripple: two modes within a marker's background, or
+one gene's dropout in a principal component. So a valley must also be wide, or lie between
+clusters that are far apart. Neither measure grows with the number of cells.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..settings import Settings
+from .prepare.sample import Sample
+from .search.directions import fisher
+from .search.node import Node, gather
+from .tuning import Tuning
+
+_MOST_ROWS = 400  # of a cluster
+_SPAN_SPREADS = 4.5  # a marker's range reaches past the outermost clusters' means
+_N_NEIGHBOURS = 3
+
+
+def join_alike(sample: Sample, cluster: NDArray[np.int32], settings: Settings) -> NDArray[np.int32]:
+    """The same rows' clusters after joining."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    order = cluster.astype(np.min_scalar_type(cluster.max())).argsort(kind="stable")
+    members = np.split(order, np.bincount(cluster).cumsum()[:-1])
+    members = [_core(sample, rows[:: len(rows) // _MOST_ROWS + 1]) for rows in members]
+    if len(members) == 1:
+        return cluster
+    tuning, clouds = settings.tuning, [sample.values[rows] for rows in members]
+    if settings.on_markers:
+        distinctness = _shifts(clouds, sample) / tuning.least_shift
+    else:
+        distinctness = _distances(clouds) / tuning.separation
+    pairs = np.transpose(np.triu_indices(len(members), 1))
+    wide = tuning.wide_on_markers if settings.on_markers else tuning.wide
+    for index in np.flatnonzero(distinctness < 1):
+        one, other = (members[each] for each in pairs[index])
+        node = gather(sample, np.concatenate([one, other]), tuning.scale_ratio)
+        first = np.arange(len(one) + len(other)) < len(one)
+        width = _gap_width(node, first, tuning) / wide
+        if not settings.on_markers:
+            needed = tuning.kinship if width >= 1 else tuning.kinship_alone
+            width = _kinship(node.values.T[first], node.values.T[~first]) / needed
+        distinctness[index] = max(distinctness[index], width)
+    into = fcluster(linkage(distinctness, "average"), 1.0, "distance") - 1
+    return into.astype(np.int32)[cluster]
+
+
+def _core(sample: Sample, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The rows but for the farthest tenth, among which strays would swamp a mean."""
+    values = sample.values[rows]
+    deviation = np.abs(values - np.median(values, axis=0))
+    distance = deviation @ (1 / deviation.mean(axis=0).clip(1e-30))
+    return rows[np.sort(distance.argsort(kind="stable")[: len(rows) - len(rows) // 10])]
+
+
+def _shifts(clouds: list[NDArray[np.float32]], sample: Sample) -> NDArray[np.float64]:
+    """For each pair, the largest share of a marker's range by which their means differ."""
+    from scipy.spatial.distance import pdist
+
+    means = np.array([cloud.mean(axis=0) for cloud in clouds])
+    spread = np.median([cloud.std(axis=0) for cloud in clouds], axis=0)
+    span = np.minimum(np.ptp(means, axis=0) + _SPAN_SPREADS * spread, sample.span)
+    return pdist(means / np.maximum(span, 1e-30), "chebyshev")
+
+
+def _distances(clouds: list[NDArray[np.float32]]) -> NDArray[np.float64]:
+    """For each pair, the distance between their means, in their typical spreads."""
+    from scipy.spatial.distance import pdist
+
+    one, other = np.triu_indices(len(clouds), 1)
+    noise = np.array([cloud.var(axis=0).sum() / len(cloud) for cloud in clouds])
+    squares = pdist([cloud.mean(axis=0) for cloud in clouds], "sqeuclidean")
+    variance = np.array([_typical_variance(cloud) for cloud in clouds])
+    squares = (squares - noise[one] - noise[other]).clip(0)
+    return np.sqrt(squares / np.sqrt(variance[one] * variance[other]).clip(1e-60))
+
+
+def _typical_variance(cloud: NDArray[np.float32]) -> float:
+    """Along a cloud's principal axes, each weighted by its own, and without the longest.
+
+    The longest is often a continuum, and says nothing of how far the next population must be.
+    """
+    centred = (cloud - cloud.mean(axis=0)).astype(np.float64)
+    n, p = centred.shape
+    axes = np.linalg.eigvalsh(centred.T @ centred if p <= n else centred @ centred.T)[:-1] / n
+    return float(axes @ axes / axes.sum()) if axes.sum() > 0 else 0.0
+
+
+def _gap_width(node: Node, first: NDArray[np.bool_], tuning: Tuning) -> float:
+    """The distance between two means along the Fisher direction, in standard deviations."""
+    projection = fisher(node.values, first, tuning)
+    node.smear_into(projection, 0.0)
+    high, low = projection.scores[0, first], projection.scores[0, ~first]
+    return float((high.mean() - low.mean()) / max(np.sqrt(high.std() * low.std()), 1e-30))
+
+
+def _kinship(one: NDArray[np.float32], other: NDArray[np.float32]) -> float:
+    """How far rows' nearest neighbours are of their own cloud: 1 if always, 0 if by chance.
+
+    Two thin sheets side by side have a wide gap for their thickness, and yet no kinship.
+    """
+    n = min(len(one), len(other))
+    both = np.concatenate([cloud[np.arange(n) * len(cloud) // n] for cloud in (one, other)])
+    both -= both.mean(axis=0)
+    distance = (both * both).sum(axis=1) - 2 * both @ both.T
+    np.fill_diagonal(distance, np.inf)
+    count = min(_N_NEIGHBOURS, max(n - 1, 1))
+    nearest = distance.argpartition(count - 1, axis=1)[:, :count]
+    return 2 * float(np.mean((nearest < n) == (np.arange(2 * n) < n)[:, None])) - 1
