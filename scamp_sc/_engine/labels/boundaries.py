@@ -18,10 +18,11 @@ _SHALLOW = 0.92  # a valley's density over that of the lower peak beside it, at 
 _PLAIN = 0.6  # the same, for one that nobody would doubt
 _EMPTY = 0.1  # and for one that all but nothing lies in
 _CHANCE = 3.0  # standard errors by which a valley must lie below its peaks
-_FLANK = 0.4  # of a peak's height: below it, a line no longer runs across the peak
+FLANK = 0.4  # of a peak's height: below it, a line no longer runs across the peak
 _SORTED = 0.25  # the share of the variance of "above the line" that the clusters must explain
 _WELL_SORTED = 0.6  # the same, for a further level
 _BETTER = 0.1  # and how much more an edge must explain, to be preferred to a valley
+_NOTICEABLE = 0.005  # the same, for a line to leave the very bottom of its valley
 _DIM = 0.4  # of the way from negative to positive: anything dimmer is background
 NEGATIVE_SHARE = 0.25  # of the cells below the first boundary: fewer, lower still, are debris
 _FEW = 0.02  # of the cells: no level of its own unless the clusters bear it out
@@ -33,17 +34,20 @@ class _Line(NamedTuple):
 
     bin: int
     depth: float  # as `_SHALLOW`; 1 where there is no valley
-    rim: float = 0.0  # the density at the lower peak beside it
+    floor: range = range(0)  # the bins of the valley's lower half
 
 
-def find_boundaries(column: Histograms, *, measured: bool) -> NDArray[np.float64]:
-    """One column's boundaries. The axes of an embedding are not `measured`."""
-    everyone = column.sizes @ column.density
-    peak = _own_peak(everyone)
-    height = everyone / np.maximum(everyone[peak], 1e-9)
+def find_boundaries(
+    column: Histograms, *, measured: bool, debris: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """One column's boundaries. The axes of an embedding are not `measured`.
+
+    Clusters that are `debris` lie below the negative range, so they do not say where it ends.
+    """
+    peak, height = _slopes(column)
     # Left of a peak lies a negative range only if enough cells do.
     has_negatives = column.sizes @ column.below >= _PILE * column.sizes.sum()
-    edges = (height <= _FLANK) & ((np.arange(N_BINS) > peak) | has_negatives | (not measured))
+    edges = (height <= FLANK) & ((np.arange(N_BINS) > peak) | has_negatives | (not measured))
     lines = _valleys(column, column.sizes)
     lines += [line for line in _valleys(column, column.say) if height[line.bin] <= _PLAIN]
     for fold in [line for line in lines if measured and _is_fold(column, line.bin)]:
@@ -51,7 +55,8 @@ def find_boundaries(column: Histograms, *, measured: bool) -> NDArray[np.float64
         edges[: peak[peak > fold.bin].min(initial=N_BINS)] = False
     if column.sizes @ column.at_floor > _PILE * column.sizes.sum():
         lines = _with_off_on(column, lines)
-    bins = _divide(column, lines, edges, measured) or _plain_valley(column, lines)
+    cells = column.only(~debris) if debris.any() else column
+    bins = _divide(cells, lines, edges, measured) or _plain_valley(column, lines)
     return np.unique(column.tops[bins])
 
 
@@ -67,13 +72,9 @@ def parent_valley(pair: Histograms, *, measured: bool) -> float | None:
 
 def in_valley(column: Histograms, cuts: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Whether each cut lies in the lower half of a valley of all cells."""
-    density = column.sizes @ column.density
-    bins = column.tops.searchsorted(cuts).clip(max=N_BINS - 1)
-    found = np.zeros(len(cuts), dtype=bool)
-    for line in _valleys(column, column.sizes):
-        stretch = (density > (density[line.bin] + line.rim) / 2).cumsum()
-        found |= stretch[bins] == stretch[line.bin]
-    return found
+    bins = column.tops.searchsorted(cuts).clip(max=N_BINS - 1).tolist()
+    valleys = _valleys(column, column.sizes)
+    return np.array([any(at in line.floor for line in valleys) for at in bins], dtype=bool)
 
 
 def _divide(
@@ -89,7 +90,7 @@ def _divide(
     while pending:
         parent, cut, start, end = pending.pop()
         for above, low, high in ((False, start, cut), (True, cut, end)):
-            within = [line for line in lines if low < line.bin < high]
+            within = [line for line in lines if low < line.bin < high and cut not in line.floor]
             side = (parent.median > cut) == above
             if not within or not side.any():
                 continue
@@ -99,7 +100,7 @@ def _divide(
             else:
                 plain = [line for line in within if line.depth <= _PLAIN]
                 line = _best_line(part, plain, None, _WELL_SORTED)
-            if line is not None:
+            if line is not None and low < line.bin < high:
                 bins.append(line.bin)
                 pending.append((part, line.bin, low, high))
     return bins
@@ -119,7 +120,7 @@ def _dim_line(lowest: Histograms, lines: list[_Line], span: float) -> _Line | No
         for line in real
         if line.depth <= _PLAIN and gaps[line.bin] >= _DIM * span and below[line.bin] < 1 - _FEW
     ]
-    return _best_line(lowest, real, None, _WELL_SORTED) or min(plain, default=None)
+    return _best_line(lowest, real, None, _WELL_SORTED) or next(iter(plain), None)
 
 
 def _best_line(
@@ -127,17 +128,26 @@ def _best_line(
 ) -> _Line | None:
     """Of the lines that sort the clusters, the one that explains most of their spread."""
     sorting = _sorting(column)
-    lines = [line for line in lines if sorting[line.bin] >= least]
+    lines = [_nudged(line, sorting) for line in lines if sorting[line.bin] >= least]
     if edges is not None:
         free = edges & (sorting >= least)
         for line in lines:  # a valley serves the whole gap between two clusters
             medians = column.median
             free[medians[medians <= line.bin].max() : medians[medians > line.bin].min()] = False
-        edge = int((sorting * free).argmax())
-        if free[edge] and all(sorting[edge] > sorting[line.bin] + _BETTER for line in lines):
-            lines = [*lines, _Line(edge, 1.0)]
+        best = (sorting * free).max()
+        if free.any() and all(best > sorting[line.bin] + _BETTER for line in lines):
+            # As near to the negative range as costs little, so that dim clusters are positive.
+            good = free & (sorting >= (1 - _BETTER / 2) * best)
+            before = np.flatnonzero(~good[: (sorting * free).argmax()])
+            lines = [*lines, _Line(int(before.max(initial=-1)) + 1, 1.0)]
     merit = _explained(column) * sorting**2
     return max(lines, key=lambda line: merit[line.bin], default=None)
+
+
+def _nudged(line: _Line, sorting: NDArray[np.float64]) -> _Line:
+    """The line moved along its valley's floor, if it then cuts through fewer clusters."""
+    best = max(line.floor, key=sorting.__getitem__, default=line.bin)
+    return line._replace(bin=best) if sorting[best] > sorting[line.bin] + _NOTICEABLE else line
 
 
 def _sorting(column: Histograms) -> NDArray[np.float64]:
@@ -192,7 +202,9 @@ def _valleys(column: Histograms, weights: NDArray[np.number]) -> list[_Line]:
             variance[[peak, bottom]].sum()
         )
         if depth <= _SHALLOW and (is_real or depth <= _EMPTY):
-            lines.append(_Line(bottom, float(depth), float(density[peak])))
+            walls = np.flatnonzero(density > (density[bottom] + density[peak]) / 2)
+            floor = range(walls[walls < bottom].max() + 1, walls[walls > bottom].min())
+            lines.append(_Line(bottom, float(depth), floor))
     return lines
 
 
@@ -202,13 +214,15 @@ def _depth(density: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.divide(density, rim, out=np.ones(len(density)), where=rim > 0)
 
 
-def _own_peak(density: NDArray[np.float64]) -> NDArray[np.intp]:
-    """For each bin, the peak on whose slope it lies."""
+def _slopes(column: Histograms) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """For each bin, the peak of all cells on whose slope it lies, and its share of that height."""
+    density = column.sizes @ column.density
     slope = np.diff(density)
     bottoms = np.flatnonzero((slope[:-1] < 0) & (slope[1:] >= 0)) + 1
     ends = [0, *bottoms[_depth(density)[bottoms] <= _SHALLOW], N_BINS]
     peaks = [start + density[start:end].argmax() for start, end in pairwise(ends)]
-    return np.repeat(peaks, np.diff(ends))
+    peak = np.repeat(peaks, np.diff(ends))
+    return peak, density / np.maximum(density[peak], 1e-9)
 
 
 def _is_fold(column: Histograms, cut: int) -> bool:
@@ -224,10 +238,17 @@ def _is_fold(column: Histograms, cut: int) -> bool:
 
 
 def _with_off_on(column: Histograms, lines: list[_Line]) -> list[_Line]:
-    """Beside a pile at the floor, the first gap parts off from on, and is never deep."""
+    """A pile at the floor is parted from the rest by a gap that any small count would leave too.
+
+    So that gap can part off from on, but it never counts as a deep valley.
+    """
     below = column.sizes @ column.below
-    first = int(np.flatnonzero(below > below[0]).min(initial=1))
-    return [_Line((first - 1) // 2, 1.0), *(line for line in lines if line.bin >= first)]
+    first = int(np.flatnonzero(below > below[0] + 0.5).min(initial=N_BINS))
+    return [_Line((first - 1) // 2, 1.0)] + [
+        line._replace(depth=1.0) if below[line.bin] < (1 + _PILE) * below[0] else line
+        for line in lines
+        if line.bin >= first
+    ]
 
 
 def _plain_valley(column: Histograms, lines: list[_Line]) -> list[int]:

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from ..result import Labels
 from ..settings import Settings
-from .boundaries import NEGATIVE_SHARE, find_boundaries, parent_valley
+from .boundaries import FLANK, NEGATIVE_SHARE, find_boundaries, parent_valley
 from .sample import Sample
 from .words import lookalikes
 
 _MOST = 0.6  # of a cluster's rows, on one side of the first boundary
 _CLEAR = 1.0  # interquartile ranges between two medians, for a column to tell clusters apart
+_MOST_DEBRIS = 0.15  # of the cells
+_FEWEST_FOR_DEBRIS = 4  # columns, and clusters: among fewer, one is dimmest by chance
 
 Cuts = Mapping[int, NDArray[np.float64]]
 
@@ -74,13 +76,23 @@ def _censored(sample: Sample, limits: Mapping[int, tuple[float, float]]) -> Samp
 
 def _name(sample: Sample, given: Cuts, *, measured: bool) -> Names:
     free = np.setdiff1d(np.arange(len(sample.values)), list(given))
-    boundaries = dict(given)
+    boundaries, debris = dict(given), _debris(sample) & measured
     for column, histograms in zip(free.tolist(), sample.histograms(free), strict=True):
-        if len(cuts := find_boundaries(histograms, measured=measured)):
+        if len(cuts := find_boundaries(histograms, measured=measured, debris=debris)):
             boundaries[column] = cuts
     for twins in _twins(_labels(sample, boundaries)):
         _add_parent_valleys(sample, twins, free, boundaries, measured)
     return Names(_labels(sample, boundaries), dict(sorted(boundaries.items())))
+
+
+def _debris(sample: Sample) -> NDArray[np.bool_]:
+    """Marks a small cluster that is plainly dimmer than every other on most columns."""
+    low, median = sample.quantile(0.25), sample.quantile(0.5)
+    if min(low.shape) < _FEWEST_FOR_DEBRIS:
+        return np.zeros(len(low), dtype=bool)
+    is_dimmest = median < np.partition(low, 1, axis=0)[1]
+    is_dimmest &= low == low.min(axis=0)
+    return (is_dimmest.mean(axis=1) > 0.5) & (sample.sizes < _MOST_DEBRIS * sample.sizes.sum())
 
 
 def _labels(sample: Sample, boundaries: Cuts) -> Labels:
@@ -114,7 +126,8 @@ def _add_parent_valleys(
                 continue
             columns, pair = free[apart[other]], alike.only(two)
             for column, histograms in zip(columns.tolist(), pair.histograms(columns), strict=True):
-                if (cut := parent_valley(histograms, measured=measured)) is None:
+                cut = parent_valley(histograms, measured=measured)
+                if cut is None or _is_crowded(sample, column, cut, medians[two, column]):
                     continue
                 cuts = boundaries.get(column, np.empty(0))
                 first = min(cuts, default=np.inf)
@@ -122,6 +135,14 @@ def _add_parent_valleys(
                 if below[0] >= NEGATIVE_SHARE * below[1] or not measured:
                     boundaries[column] = np.union1d(cuts, [cut])
                     break
+
+
+def _is_crowded(sample: Sample, column: int, cut: float, medians: NDArray[np.float64]) -> bool:
+    """Whether other clusters fill the gap between two, so that a cut would cross their peak."""
+    places, reach = np.array([cut, *medians]), np.abs(medians / 8 - cut / 8).min()
+    near = sample.share_above(column, places - reach) - sample.share_above(column, places + reach)
+    at_cut, *at_medians = near @ sample.sizes
+    return bool(at_cut > FLANK * max(at_medians))
 
 
 def _joins(sample: Sample, labels: Labels, fixed: list[int]) -> NDArray[np.int64]:

@@ -17,6 +17,7 @@ _USUAL_TERMS = 3
 _MOST_TERMS = 5  # more only where another cluster would have the same name
 _MOST_GATES = 60  # the cleanest columns of a wide table
 _OWN = 0.1  # of the other branch may be positive for a marker that stands for this one
+_AT_HOME = 0.75  # of a marker's positive cells lie in the branch that it opens a name for
 
 Term = tuple[int, int]
 """A column, and 0 for negative, 1 for positive, or more for a level above another positive one."""
@@ -33,9 +34,9 @@ def short_terms(
     ranked = np.argsort(-clean, kind="stable")
     gates = ranked[:_MOST_GATES][(sign[:, ranked[:_MOST_GATES]] >= 0).any(axis=0)]
     paths = _gate(sign[:, gates], positive[:, gates], say, clean[gates])
-    rarity = clean * (1 - say @ positive)
+    rarity = positive**2 * np.sqrt(clean) / (say @ positive).clip(min=1e-9)
     names = [
-        _fewest(cluster, gates[path].tolist(), sign, ranked, rarity)
+        _fewest(cluster, gates[path].tolist(), sign, ranked, rarity[cluster])
         for cluster, path in enumerate(paths)
     ]
     terms = [[(at, int(sign[cluster, at])) for at in name] for cluster, name in enumerate(names)]
@@ -59,27 +60,29 @@ def _gate(
 ) -> list[list[int]]:
     """For each cluster, the columns of the gates that lead to it."""
     paths: list[list[int]] = [[] for _ in say]
-    pending = [np.arange(len(say))]
+    everywhere = (say @ positive).clip(min=1e-9)
+    pending = [(np.arange(len(say)), False)]
     while pending:
-        members = pending.pop()
+        members, has_lineage = pending.pop()
         signs, weight = sign[members], say[members] / say[members].sum()
         usable = np.flatnonzero((signs == 1).any(axis=0) & (signs == 0).any(axis=0))
         if not len(usable):
             continue
         shares = positive[np.ix_(members, usable)]
         merit = _foretold(shares, signs[:, usable] == 1, weight, clean[usable])
-        # A state, such as naive, turns up in other branches too.
-        at_home = say[members] @ shares / (say @ positive[:, usable]).clip(min=1e-9)
-        merit *= at_home
+        # A state, such as naive, turns up in other branches too, and least of all opens a name.
+        at_home = say[members] @ positive[members] / everywhere
+        merit *= at_home[usable] ** (1 if has_lineage else 2)
         gate = usable[np.argmax(merit * (_cleanness(shares, weight) * clean[usable]) ** 2)]
         inside = signs[:, gate] == 1
         # "CD4+" says more than "CD8-".
         strays = weight[inside] @ (signs[inside] != 0) / weight[inside].sum()
         own = (signs[~inside] == 1).all(axis=0) & (strays <= _OWN)
-        others = [int((clean * own).argmax()), gate] if own.any() else [gate]
+        own &= has_lineage | (at_home >= _AT_HOME)
+        others = [int((clean * at_home * own).argmax()), gate] if own.any() else [gate]
         for cluster, is_inside in zip(members, inside, strict=True):
             paths[cluster] += [gate] if is_inside else others
-        pending += [members[inside], members[~inside]]
+        pending += [(members[inside], True), (members[~inside], has_lineage or own.any())]
     return paths
 
 
@@ -116,12 +119,14 @@ def _fewest(
     own = sign[cluster]
     has = [at for at in dict.fromkeys(path) if own[at] == 1]
     lacks = [at for at in dict.fromkeys(path) if own[at] == 0]
-    if not has and (own == 1).any():
-        has = [int(np.where(own == 1, rarity, -1).argmax())]
 
     def n_alike(columns: list[int]) -> int:
         return int((sign[:, columns] == own[columns]).all(axis=1).sum())
 
+    # The last branch is what no gate took, but its own marker says more than all that it lacks.
+    rarest = int(np.where(own == 1, rarity, -1).argmax())
+    if own[rarest] == 1 and (not has or (len(has) == 1 and 2 * n_alike([rarest]) < n_alike(has))):
+        has.append(rarest)
     for at in lacks.copy():
         fewer = [other for other in lacks if other != at]
         if len(has + lacks) > _USUAL_TERMS and n_alike(has + fewer) == n_alike(has + lacks):
@@ -155,12 +160,18 @@ def _add_brightness(
 
 def _trim(terms: list[list[Term]]) -> None:
     """Cut long names down, negative terms first and the lineage last, while they stay unique."""
-    taken = [frozenset(name) for name in terms]
+    alike: dict[frozenset[Term], list[int]] = {}
     for cluster, name in enumerate(terms):
-        if taken.count(taken[cluster]) > 1:
-            continue
+        alike.setdefault(frozenset(name), []).append(cluster)
+    taken = set(alike)
+    for members in alike.values():
+        name = terms[members[0]]
+        room = _MOST_TERMS - (len(members) > 1)  # equal names will get a degree
         negative = [term for term in name if term[1] == 0]
         for term in negative[:-1] + [term for term in name[2:] if term not in negative[:-1]]:
-            if len(name) > _MOST_TERMS and taken[cluster] - {term} not in taken:
+            if len(name) > room and frozenset(name) - {term} not in taken:
+                taken.remove(frozenset(name))
                 name.remove(term)
-                taken[cluster] = frozenset(name)
+                taken.add(frozenset(name))
+        for cluster in members[1:]:
+            terms[cluster] = name
