@@ -28,7 +28,7 @@ VOTES = np.array(
 def hand_built(key="scamp"):
     """Twelve clustered rows, and a thirteenth that was masked out."""
     centres = np.array([[9, 1, 3], [1, 9, 3], [1, 5, 3]])
-    X = np.vstack([centres[CLUSTER] + np.arange(12)[:, None] / 32, [[5, 5, 5]]])
+    X = np.vstack([centres[CLUSTER] + (np.arange(12)[:, None] * 5 % 12) / 32, [[5, 5, 5]]])
     adata = wrap(X.astype(np.float32), NAMES)
     labels = Labels(
         level=np.array([[1, 0, 0], [0, 2, 0], [0, 1, 0], [1, 0, 0]], dtype=np.int16),

@@ -4,6 +4,7 @@ from .checks import check_dip_key, check_key, check_markers_key, check_target
 from .columns import categories, category_colors, obs_column
 from .encode import encode_clustering, encode_dip, encode_groups, encode_ingested
 from .genes import Genes
+from .joined import refuse_joined
 from .layout import clustering_keys, is_result
 from .markers import StoredMarkers, annotated_moments, has_markers, read_markers, write_markers
 from .naming import current_markers, read_naming, require_markers
@@ -37,6 +38,7 @@ __all__ = [
     "read_markers",
     "read_naming",
     "read_result",
+    "refuse_joined",
     "require_markers",
     "write_clustering",
     "write_dip",

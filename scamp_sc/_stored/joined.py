@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from hashlib import blake2b
 from typing import Any
@@ -12,7 +13,7 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .columns import obs_column
-from .layout import RUN_SUFFIX, is_clustering
+from .layout import RUN_SUFFIX, is_clustering, is_result
 
 
 def run_stamp(*arrays: NDArray[Any]) -> str:
@@ -23,9 +24,22 @@ def run_stamp(*arrays: NDArray[Any]) -> str:
     return f"run {digest.hexdigest()}"
 
 
+def refuse_joined(adata: AnnData, key: str) -> None:
+    if is_joined(adata, key):
+        raise ValueError(
+            f"The cells under {key!r} come from several results, as after `anndata.concat`, and "
+            "their clusters do not correspond. Run `scamp_sc.tl.scamp` on all of them, with "
+            "`batch_key` if they are batches, or label one part from the other with `tl.ingest`."
+        )
+
+
 def is_joined(adata: AnnData, key: str) -> bool:
-    """Whether some cells under `key` were not clustered by the result that `uns` holds."""
-    entry: Any = adata.uns[key]
+    """Whether the cells under `key`, which may be any column, come from several results."""
+    entry: Any = adata.uns.get(key)
+    if not is_result(entry):  # by default, `anndata.concat` keeps no `uns`
+        stamps = key + RUN_SUFFIX
+        runs = obs_column(adata, stamps).dropna().unique() if stamps in adata.obs else []
+        return len(runs) > 1 and all(re.fullmatch("run [0-9a-f]{8}", str(run)) for run in runs)
     if not is_clustering(entry):  # merging kept only what the results had in common
         return True
     stamps = str(entry.get("derived_from", key)) + RUN_SUFFIX

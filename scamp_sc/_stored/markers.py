@@ -18,6 +18,7 @@ from .._markers import Markers, Moments, describe_by_all
 from .._names import unique_names
 from .columns import categories, category_colors, obs_column, one_to_one
 from .genes import Genes
+from .joined import refuse_joined
 from .layout import FORMAT_VERSION, MARKERS_SUFFIX, is_markers, readable
 from .tables import boundaries_table, categorical, feature_table, text_array, with_words
 from .write import Fields, commit
@@ -115,6 +116,7 @@ def has_markers(adata: AnnData, groupby: str) -> bool:
 def read_markers(adata: AnnData, groupby: str) -> StoredMarkers | None:
     """The marker labels of `obs[groupby]`; None without any, or if the groups have changed."""
     name = groupby + MARKERS_SUFFIX
+    refuse_joined(adata, groupby)
     if not has_markers(adata, groupby):
         return None
     entry = readable(adata.uns[name])

@@ -21,7 +21,7 @@ from .._names import find_features, listed, unique_names
 from .._transfer.examples import Examples
 from .batches import StoredBatches, read_batches
 from .columns import category_colors, obs_column, one_to_one
-from .joined import is_joined
+from .joined import refuse_joined
 from .layout import OWN_PCA, PCA_SUFFIX, clustering_entry, dip_entry
 from .palette import palette
 from .tables import with_words
@@ -33,14 +33,8 @@ UNLABELLED = -1
 def read_result(adata: AnnData, key: str = "scamp") -> StoredResult:
     """The result of `tl.scamp` or `tl.ingest` under `key`."""
     check_anndata(adata)
-    entry = clustering_entry(adata, key)
-    if is_joined(adata, key):
-        raise ValueError(
-            f"The cells under {key!r} come from several results, as after `anndata.concat`, and "
-            "their clusters do not correspond. Run `scamp_sc.tl.scamp` on all of them, with "
-            "`batch_key` if they are batches, or label one part from the other with `tl.ingest`."
-        )
-    return StoredResult(adata, key, entry)
+    refuse_joined(adata, key)
+    return StoredResult(adata, key, clustering_entry(adata, key))
 
 
 def read_dip(adata: AnnData, key: str = "scamp") -> pd.DataFrame:

@@ -129,6 +129,7 @@ def _read_groups(adata: AnnData, groupby: str) -> pd.Categorical:
             f"There is no column {groupby!r} in adata.obs. "
             f"{hint if groupby == 'scamp' else ''}{suggest(groupby, adata.obs.columns)}"
         )
+    _stored.refuse_joined(adata, groupby)
     column = _stored.obs_column(adata, groupby)
     if column.nunique() > _MOST_GROUPS or (column.dtype.kind == "f" and (column % 1).any()):
         raise ValueError(

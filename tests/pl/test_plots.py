@@ -170,7 +170,9 @@ def test_phenotypes_colours_each_term_as_its_legend_says(blood):
     legend = ax.get_legend()
     colors = (to_hex(handle.get_color()) for handle in legend.legend_handles)
     word = dict(zip(colors, ticks(legend.get_texts()), strict=True))
-    assert ticks(ax.get_yticklabels()) == ["0 (200)", "2 (60)", "3 (20)"]
+    short = ss.get.clusters(blood)["short"]
+    rows = [f"{name}: {short[name]} ({size})" for name, size in [("0", 200), ("2", 60), ("3", 20)]]
+    assert ticks(ax.get_yticklabels()) == rows
     features = ticks(ax.get_xticklabels())
     cells = ax.collections[0].get_facecolors().reshape(3, len(features), 4)
     read = [
