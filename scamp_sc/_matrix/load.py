@@ -10,7 +10,7 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._messages import counted, warn
-from .advice import advise, row_names
+from .advice import advise
 from .choose import Choice
 from .pca import fit_pca
 from .projection import Projection, pca_input, recover_projection
@@ -36,10 +36,11 @@ class Table:
     projection: Projection | None = None
 
 
-def load(adata: AnnData, choice: Choice) -> Table:
+def load(adata: AnnData, choice: Choice, *, has_batches: bool = False) -> Table:
     """The complete rows and varying columns of `choice`.
 
-    There is a warning for whatever is left out or done to it.
+    There is a warning for whatever is left out or done to it. A caller that `has_batches` looks
+    for the markers that one of them lacks itself.
     """
     check_enough_rows(int(np.count_nonzero(choice.rows)))
     if choice.wants_advice_on_width:
@@ -48,10 +49,12 @@ def load(adata: AnnData, choice: Choice) -> Table:
             "For genes that is slow and finds poor clusters: add `n_pcs=50` to cluster their PCA. "
             "`n_pcs=0` keeps them as they are, without this warning."
         )
-    return _load_components(adata, choice) if choice.n_pcs else _load_columns(adata, choice)
+    if choice.n_pcs:
+        return _load_components(adata, choice)
+    return _load_columns(adata, choice, has_batches)
 
 
-def _load_columns(adata: AnnData, choice: Choice) -> Table:
+def _load_columns(adata: AnnData, choice: Choice, has_batches: bool) -> Table:
     source, names = choice.source, choice.column_names
     values = read_columns(source.matrix(adata), choice.columns)
     rows, varying, gaps = usable_part(values, choice.rows, names, str(source))
@@ -70,7 +73,7 @@ def _load_columns(adata: AnnData, choice: Choice) -> Table:
     values = np.require(values, requirements=["C", "A", "W"])
     features = list(compress(names, varying))
     if not choice.is_embedding:
-        advise(values, features, row_names(adata.obs_names, rows))
+        advise(values, features, adata.obs, rows, checks_samples=not has_batches)
     projection = None
     behind = pca_input(adata, source.key) if source.kind == "obsm" else None
     if behind is not None and not adata.isbacked and is_in_memory(behind.matrix(adata)):

@@ -200,6 +200,7 @@ def _frame_values(frame: pd.DataFrame) -> NDArray[Any]:
         raise TypeError(
             f"Only numbers can be clustered, and these columns are not numeric: {listed(problems)}."
             " Move them to `obs`, or leave them out with `features`. If they are meant to be "
-            "numbers, read the file with the right `sep`, `decimal`, `thousands` and `na_values`."
+            "numbers, read the file with the right `sep`, `decimal`, `thousands`, `skiprows` and "
+            "`na_values`."
         )
     return values

@@ -67,7 +67,8 @@ def test_cluster_numbers_stand_out_among_fractions(n_clusters):
         ", ",
         "Unnamed: 0, Event #, cell_id, index, SampleID, sample_id, File Number, Batch, "
         "FlowSOM_metacluster, leiden_0.5, seurat_clusters, tSNE_1, t-SNE 2, tsneX, optsne_1, "
-        "bh-SNE1, UMAP2, X_umap1, UMAP_1_K7QX, X_centroid, Time, Total",
+        "bh-SNE1, UMAP2, X_umap1, UMAP_1_K7QX, X_centroid, Time, Total, "
+        "Event_length, cell_type, Centroid X µm, y_position, CenterX_global_px",
     ),
 )
 def test_bookkeeping_is_known_by_its_name(name):
@@ -81,7 +82,7 @@ def test_bookkeeping_is_known_by_its_name(name):
         ", ",
         "ID2, Id3, Clusterin, MHC class II, Blood group A, Platelet GPIb, Phosphate, PC5, "
         "Total STAT3, SUMO1, Vimentin, TIMELESS, survival time, ROS1, FSC-A, GATA3, SNED1, "
-        "Cell area, sample weight, 7",
+        "Cell area, sample weight, 7, row, SUM1, TUBE1, Width, Coordinate",
     ),
 )
 def test_a_real_marker_draws_no_alarm(name):
@@ -160,10 +161,90 @@ def test_a_marker_that_one_sample_lacks_is_named_though_the_gap_was_filled(floor
     assert message.startswith("'IgD': a long run")
 
 
-def test_cells_without_counts_in_a_panel_are_named():
-    raw = table(np.abs(np.round(5 * np.sinh(ARCSINH))) + 1)
-    raw.iloc[[4, 9]] = 0
-    assert "2 rows: 'c4', 'c9'" in messages(raw)[-1]
+def test_a_filled_marker_is_named_though_its_sample_is_shifted():
+    shifted = table(ARCSINH + (SAMPLES == 2)[:, None], IgD=ARCSINH[:, 4] * (SAMPLES != 2))
+    (message,) = messages(shifted)
+    assert message.startswith("'IgD': a long run")
+
+
+def test_a_filled_marker_is_found_in_shuffled_rows_by_its_sample():
+    donor = np.random.default_rng(0).choice(["a", "b", "c", None], N)
+    adata = ad.AnnData(table(IgD=ARCSINH[:, 4] * (donor != "b")))
+    adata.obs["cell type"] = donor
+    assert messages(adata) == []
+    adata.obs["donor_id"] = donor
+    (message,) = messages(adata, mask_obs=np.arange(N) % 3 > 0)
+    assert message.startswith("'IgD': all of donor_id 'b' holds")
+    assert messages(adata, mask_obs=donor != "b") == []
+
+
+def test_a_sorted_population_that_lacks_a_marker_draws_no_alarm():
+    kind = np.repeat([0, 1, 2], N // 3)
+    values = np.array([[4, 4, 1, 1, 4, 1], [4, 1, 4, 1, 1, 4], [1, 1, 1, 4, 4, 4]])[kind]
+    sound = table(values + np.random.default_rng(0).normal(0, 0.3, values.shape))
+    assert messages(sound.assign(CD3=sound["CD3"] * (kind != 2))) == []
+
+
+@pytest.mark.parametrize("transform", [lambda x: x, np.arcsinh])
+@pytest.mark.parametrize("extra", [{}, {"V0": np.arange(N)}])
+def test_cells_without_counts_in_a_panel_are_named(transform, extra):
+    values = transform(np.abs(np.round(5 * np.sinh(ARCSINH))) + 1)
+    values[[4, 9]] = 0
+    assert "2 rows: 'c4', 'c9'" in messages(table(values, **extra))[-1]
+
+
+def test_cells_that_are_off_in_every_sparse_marker_draw_no_alarm():
+    assert messages(table(ARCSINH * POSITIVE)) == []
+    assert messages(table(ARCSINH * POSITIVE[:, :1])) == []
+
+
+def test_one_marker_left_untransformed_is_named_alone():
+    (message,) = messages(table(CD8=5 * np.sinh(ARCSINH[:, 2])))
+    assert message.startswith("'CD8': these look like untransformed")
+    assert "Spare any column" in message
+
+
+@pytest.mark.parametrize("n_rows", [30, 600])
+def test_a_totals_row_is_found_beside_gaps_and_other_summaries(n_rows):
+    rows = table(ARCSINH[:n_rows])
+    rows.iloc[::10, 1] = np.nan
+    rows.loc["Summe"], rows.loc["Mittel"] = rows.sum(), rows.mean()
+    _, message = messages(rows)
+    assert "'Summe'" in message
+
+
+def test_a_column_of_totals_and_a_clock_are_found_under_any_name():
+    clock = np.random.default_rng(0).exponential(size=N).cumsum()
+    (message,) = messages(table(Summe=ARCSINH.sum(axis=1), Zeit=clock))
+    assert message.startswith("'Summe' looks like totals; 'Zeit' looks like a time channel.")
+
+
+def test_cluster_numbers_stand_out_among_channel_values_and_a_dim_marker_does_not():
+    channels, rng = np.round(150 * ARCSINH + 100), np.random.default_rng(0)
+    (message,) = messages(table(channels, V7=rng.integers(12, size=N), V8=rng.poisson(4, N)))
+    assert message.startswith("'V7' looks like sample or cluster numbers.")
+
+
+def test_maps_are_named_though_they_outnumber_the_markers():
+    exported = table().set_axis(["CD3", "CD4", "tSNE1", "tSNE2", "UMAP1", "UMAP2"], axis=1)
+    (message,) = messages(exported)
+    assert message.startswith("'tSNE1', 'tSNE2', 'UMAP1', 'UMAP2' look")
+
+
+def test_a_mass_cytometer_s_quality_checks_are_named_together():
+    checks = table().set_axis(["Center", "Offset", "Width", "Residual", "a", "b"], axis=1)
+    (message,) = messages(table().join(checks))
+    assert message.startswith("'Center', 'Offset', 'Width', 'Residual' look")
+
+
+def test_a_marker_that_scanpy_read_as_row_names_is_noticed(tmp_path):
+    exported = table(ARCSINH[:50])
+    exported.iloc[0, 0] = np.nan
+    exported.to_csv(tmp_path / "cells.csv", index=False, na_rep="NA")
+    (message,) = messages(ad.io.read_csv(tmp_path / "cells.csv"))
+    assert "first marker" in message
+    numbered = table(ARCSINH[:50]).set_axis([f"{i // 7}.{i % 7}" for i in range(50)])
+    assert messages(numbered) == []
 
 
 def test_raw_flow_gets_advice_beside_its_scatter_channels():

@@ -1,4 +1,4 @@
-"""What a table lacks without saying so: a column's name, a sample's marker, a cell's counts."""
+"""What a table lacks without saying so: a sample's marker, or a cell's counts."""
 
 from __future__ import annotations
 
@@ -6,56 +6,72 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ..._messages import counted, warn
 from ..._names import listed
+from ..counts import whole_share
 from .summaries import RowNames
 
-# With the number that a repeated name gets, and as pandas and anndata spell a missing one.
-_BLANK = re.compile(r"(\s*|nan|None|<NA>|Unnamed: \d+)(-\d+)?")
+Sample = NDArray[np.float64]  # columns × rows from all over the table, in order
+
+_SAMPLE_KEY = re.compile(
+    r"(sample|batch|donor|patient|subject|file|panel|dataset)s?[\W_]*(id|name|key)?", re.IGNORECASE
+)
 _FEWEST_FILLED = 30  # of the sampled rows
 _RARE = 0.01
+_COMMON = 0.7  # a marker that is zero this often can be so in a whole sample
 _LONG_RUN = 0.1  # of the rows
+_POPULATION = 0.05  # of the rows
+_NEARLY_EMPTY = 0.1  # rows with one marker, for each row with none
 
 
-def warn_of_blank_names(features: Sequence[str], is_marker: NDArray[np.bool_]) -> None:
-    names = [(place, name) for place, name in enumerate(features, 1) if is_marker[place - 1]]
-    blank = [str(place) for place, name in names if _BLANK.fullmatch(name)]
-    padded = [name for _, name in names if name != name.strip() and not _BLANK.fullmatch(name)]
-    faults = []
-    if blank:
-        faults.append(
-            f"No name for {counted(len(blank), 'column')} (number {', '.join(blank)} of those in "
-            "use), so labels cannot say what they mean. Set `adata.var_names`, or leave such "
-            "columns out with `mask_var`."
-        )
-    if padded:
-        faults.append(
-            f"There are spaces around {listed(padded)}, which labels and look-ups would keep. "
-            "Drop them with `adata.var_names = adata.var_names.str.strip()`."
-        )
-    if faults:
-        warn(" ".join(faults))
+def samples_in(
+    obs: pd.DataFrame, rows: NDArray[np.bool_], sampled: NDArray[np.intp]
+) -> dict[str, NDArray[np.intp]]:
+    """By a sample's description, which of the `sampled` among the marked rows are its own."""
+    keys = [key for key in obs.columns if _SAMPLE_KEY.fullmatch(str(key))]
+    if not (keys and isinstance(obs, pd.DataFrame)):  # `read_lazy` leaves it on disk
+        return {}
+    places = sampled if rows.all() else np.flatnonzero(rows)[sampled]
+    samples = {}
+    for key in keys:
+        codes, names = pd.factorize(obs.iloc[places, list(obs.columns).index(key)])
+        for code in np.flatnonzero(np.bincount(codes + 1)[1:] >= _FEWEST_FILLED):
+            samples[f"{key} {str(names[code])!r}"] = np.flatnonzero(codes == code)
+    return samples
 
 
-def warn_of_filled_gaps(features: Sequence[str], sample: Sequence[NDArray[np.float64]]) -> None:
-    filled = [name for place, name in enumerate(features) if _is_filled(place, sample)]
-    if filled:
+def warn_of_filled_gaps(
+    features: Sequence[str], sample: Sample, samples: dict[str, NDArray[np.intp]]
+) -> None:
+    where: dict[int, str] = {}
+    for name, rows in samples.items():
+        is_constant = (sample[:, rows] == sample[:, rows[:1]]).all(axis=1)
+        for column in np.flatnonzero(is_constant).tolist():
+            rest = np.delete(sample[column], rows)
+            if np.count_nonzero(rest == sample[column, rows[0]]) < _COMMON * len(rest):
+                where.setdefault(column, f"all of {name}")
+    for column in range(len(features)):
+        if column not in where and _has_a_filled_run(column, sample):
+            where[column] = "a long run of rows"
+    if where:
         warn(
-            f"{listed(filled)}: a long run of rows holds one and the same value, as when a sample "
-            "lacks a marker and the gap was filled. Those rows would get clusters of their own. "
-            "Name the markers that every sample has with `features`."
+            f"{listed(features[column] for column in sorted(where))}: "
+            f"{where[min(where)]} holds one and the same value, as when a sample lacks a marker "
+            "and the gap was filled. Those rows would get clusters of their own. Name the markers "
+            "that every sample has with `features`."
         )
 
 
-def _is_filled(place: int, sample: Sequence[NDArray[np.float64]]) -> bool:
+def _has_a_filled_run(place: int, sample: Sample) -> bool:
     """Whether a run of equal values is far too long for how common that value is elsewhere."""
-    column, others = sample[place], [*sample[:place], *sample[place + 1 :]]
-    edges = np.flatnonzero(np.r_[True, column[1:] != column[:-1], True])
+    column = sample[place]
+    edges = np.flatnonzero(np.concatenate([[True], column[1:] != column[:-1], [True]]))
     longest = np.diff(edges).argmax()
     start, end = edges[longest : longest + 2]
-    if not (others and _FEWEST_FILLED <= end - start < len(column)):
+    if len(sample) == 1 or not _FEWEST_FILLED <= end - start < len(column):
         return False
     rest = np.r_[column[:start], column[end:]]
     if (rest[1:] >= rest[:-1]).all() or (rest[1:] <= rest[:-1]).all():
@@ -64,20 +80,38 @@ def _is_filled(place: int, sample: Sequence[NDArray[np.float64]]) -> bool:
     is_long = end - start >= _LONG_RUN * len(column)
     if np.mean(rest == column[start]) >= (0.5 if is_long else _RARE):
         return False
-    # A sample holds the same kinds of cell as the rest, and a population does not.
+    # A sample holds many kinds of cell. A population is narrow in the markers that tell it apart.
+    others = np.delete(sample, place, axis=0)
     with np.errstate(over="ignore", invalid="ignore"):
-        return all(abs(each[start:end].mean() - each.mean()) <= each.std() / 2 for each in others)
+        return bool(np.mean(others[:, start:end].std(axis=1) < others.std(axis=1) / 2) < 1 / 3)
 
 
-def warn_of_rows_without_counts(values: NDArray[np.floating], names_of: RowNames) -> None:
-    """For a panel of raw counts. A few sparse columns leave some rows empty by chance."""
-    empty = np.flatnonzero(~values.any(axis=1))
-    if len(empty) in (0, len(values)):
+def warn_of_rows_without_counts(
+    values: NDArray[np.floating],
+    markers: NDArray[np.intp],
+    sample: Sample,
+    is_raw: bool,
+    names_of: RowNames,
+) -> None:
+    """Name the rows in which all `markers` are zero, unless sparse markers explain them."""
+    is_zero = sample == 0
+    rarest_first = markers[np.argsort(is_zero.sum(axis=1))]
+    empty = np.flatnonzero(values[:, rarest_first[0]] == 0)
+    for column in rarest_first[1:]:
+        empty = empty[values[empty, column] == 0]
+    is_zero = is_zero[:, ~is_zero.all(axis=0)]
+    if not (len(empty) and is_zero.size):
         return
-    zeros = len(values) - len(empty) - np.count_nonzero(values, axis=0)
-    if len(values) * np.prod(zeros / (len(values) - len(empty))) < _RARE * len(empty):
-        warn(
-            f"No counts at all in {counted(len(empty), 'row')}: {listed(names_of(empty))}. They "
-            "are used as cells that lack every marker. If they are empty droplets or failed "
-            "measurements, leave them out with `mask_obs`."
-        )
+    share = len(empty) / len(values)
+    if np.prod(is_zero.mean(axis=1)) >= _RARE * share:
+        return
+    # Among transformed values, they may be a population, or the dimmest of many dim cells.
+    if not (is_raw and whole_share(sample.ravel()) > 0.5):
+        n_positive = np.count_nonzero((values != 0)[:, markers], axis=1)
+        if share > _POPULATION or np.mean(n_positive == 1) >= _NEARLY_EMPTY * share:
+            return
+    warn(
+        f"No counts at all in {counted(len(empty), 'row')}: {listed(names_of(empty))}. They "
+        "are used as cells that lack every marker. If they are empty droplets or failed "
+        "measurements, leave them out with `mask_obs`."
+    )

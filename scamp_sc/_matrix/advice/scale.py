@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from ..._names import listed
 from ..counts import are_counts
 
 _SCATTER = re.compile(r"(?<![a-z])[fs]sc(?![a-z])", re.IGNORECASE)  # rightly left linear
-_RAW_SHARE = 0.4  # of the columns
+_RAW_SHARE = 0.4  # of the columns that tell
 _RAW_SKEWNESS = 1.5
 _LARGEST_LOGARITHM = 30  # the logarithm or arcsinh of any measurement stays below this
 _LARGEST_CHANNEL = 10_000  # programs export transformed values as channels, up to 1,023 or 4,095
@@ -21,7 +21,7 @@ _RAW_MEDIAN = 0.1  # as a share of the top of the range
 _RAW_WIDENING = 3  # how much more the bright cells spread than the dim ones
 
 
-def warn_of_raw_values(features: Sequence[str], sample: Sequence[NDArray[np.float64]]) -> bool:
+def warn_of_raw_values(features: Sequence[str], sample: Iterable[NDArray[np.float64]]) -> bool:
     """Advise a transform if the table needs one, and tell whether it does."""
     columns = {
         name: column
@@ -30,7 +30,10 @@ def warn_of_raw_values(features: Sequence[str], sample: Sequence[NDArray[np.floa
     }
     may_be_channels = all(column.max() <= _LARGEST_CHANNEL for column in columns.values())
     raw = [name for name, column in columns.items() if _is_raw(column, may_be_channels)]
-    needs_transform = len(raw) >= max(_RAW_SHARE * len(columns), 1)
+    # Beside large values, a column of small ones is dim or transformed, and tells nothing.
+    large = {name for name, column in columns.items() if column.max() > _LARGEST_LOGARITHM}
+    telling = large.union(raw) if large.intersection(raw) else set(columns)
+    needs_transform = len(raw) >= max(_RAW_SHARE * len(telling), 1)
     if needs_transform:
         warn(
             f"{listed(raw)}: these look like untransformed counts or "
@@ -38,6 +41,7 @@ def warn_of_raw_values(features: Sequence[str], sample: Sequence[NDArray[np.floa
             "`adata.X = np.arcsinh(adata.X / 5)` for mass cytometry and antibody counts, 150 in "
             "place of 5 for flow cytometry, a few thousand for spectral flow, or "
             "`sc.pp.log1p(adata)` for RNA."
+            + (" Spare any column that is transformed already." if telling != set(columns) else "")
         )
     return needs_transform
 

@@ -16,7 +16,10 @@ _SUMMARY = re.compile(
     r"\W*((grand|sub)\W*)?(totals?|sum|mean|average|median|sd|stdev|std)\W*", re.IGNORECASE
 )
 _END_ROWS = 5  # at either end, whose names are read
-_ROUNDING = 0.01
+_ROUNDING = 0.02
+_LEAST_RATIO = 0.4  # of a total to the sum of the other rows, which may hold subtotals
+_AGREEMENT = 0.1
+_FEWEST_AGREEING = 3  # columns
 
 RowNames = Callable[[NDArray[np.intp]], list[str]]
 
@@ -50,7 +53,7 @@ def find_total(values: NDArray[np.floating]) -> int | None:
         for place in sorted({n_columns // 2, n_columns // 4}):
             column = np.ascontiguousarray(values[:, place])
             row = int(np.abs(column).argmax())
-            if not is_total(column[[row]], column.sum(dtype=np.float64, keepdims=True)):
+            if abs(column[row]) < _LEAST_RATIO * abs(column.sum(dtype=np.float64) - column[row]):
                 continue
             if is_total(values[row], values.sum(axis=0, dtype=np.float64)):
                 return row
@@ -58,6 +61,15 @@ def find_total(values: NDArray[np.floating]) -> int | None:
 
 
 def is_total(row: NDArray[np.floating], sums: NDArray[np.float64]) -> bool:
-    """Whether a row is half of most columns' sums. Row and sample numbers are not added up."""
-    agrees = np.abs(sums / 2 - row) < _ROUNDING * np.abs(row)
-    return bool(np.count_nonzero(agrees) > np.count_nonzero(sums) / 2)
+    """Whether a row is the sum of the others in most columns, or nearly the same multiple of it.
+
+    Rows may have been dropped since, or others added. Row and sample numbers are not added up.
+    """
+    with np.errstate(all="ignore"):
+        ratios = (row / (sums - row))[np.isfinite(sums) & (sums != 0)]
+        if np.count_nonzero(np.abs(ratios - 1) < _ROUNDING) > len(ratios) / 2:
+            return True
+        if len(ratios) < _FEWEST_AGREEING or not (usual := np.median(ratios)) > _LEAST_RATIO:
+            return False
+        agreeing = np.count_nonzero(np.abs(ratios / usual - 1) < _AGREEMENT)
+    return bool(agreeing >= max(_FEWEST_AGREEING, 2 * len(ratios) / 3))
