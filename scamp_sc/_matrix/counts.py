@@ -65,8 +65,8 @@ def whole_share(values: NDArray[np.floating]) -> float:
 
 def row_totals(block: csr_matrix) -> NDArray[np.float64]:
     """Each row's sum over its finite values."""
-    rows = np.repeat(np.arange(block.shape[0]), np.diff(block.indptr))
-    return np.bincount(rows, np.where(np.isfinite(block.data), block.data, 0), block.shape[0])
+    finite = np.where(np.isfinite(block.data), block.data, 0)
+    return csr_matrix((finite, block.indices, block.indptr), block.shape) @ np.ones(block.shape[1])
 
 
 def normalise(block: csr_matrix, target_sum: float, *, log: bool = True) -> csr_matrix:

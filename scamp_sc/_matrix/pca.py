@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.linalg import eigh
+from scipy.linalg.blas import dsyrk
 from scipy.sparse import csr_matrix
 
 from .._engine.parallel.blas import one_blas_thread
@@ -21,7 +22,7 @@ from .advice import advise_on_genes, is_total, row_names, warn_of_summary_rows
 from .choose import MOST_COLUMNS, MOST_COLUMNS_BY_DEFAULT, Choice
 from .counts import Tally, median_total, normalise, row_totals
 from .projection import Projection
-from .storage import Matrix, read_rows, row_blocks
+from .storage import Matrix, read_rows, row_blocks, take_columns
 from .usable import (
     check_enough_rows,
     check_some_column_varies,
@@ -55,7 +56,7 @@ def fit_pca(
 
     def blocks(columns: NDArray[np.intp], *, log: bool = True) -> Iterator[csr_matrix]:
         for block in row_blocks(matrix, fitted):
-            yield normalise(block, target_sum, log=log)[:, columns]
+            yield take_columns(normalise(block, target_sum, log=log), columns)
 
     means, variances = _moments(blocks(columns, log=False))
     varying = variances > 0
@@ -63,14 +64,18 @@ def fit_pca(
     columns, means, variances = columns[varying], means[varying], variances[varying]
     merit = _dispersion(means, variances) if target_sum else variances
     if not choice.is_picked or len(columns) > MOST_COLUMNS:
-        columns = columns[np.sort(np.argsort(-merit, kind="stable")[:MOST_GENES])]
-    means, _ = _moments(blocks(columns))
+        best = np.sort(np.argsort(-merit, kind="stable")[:MOST_GENES])
+        columns, means = columns[best], means[best]
+    if target_sum:
+        means, _ = _moments(blocks(columns))
 
     with one_blas_thread():  # the last bits of a BLAS result depend on its thread count
-        scatter = np.zeros((len(columns), len(columns)))
+        scatter = np.zeros((len(columns), len(columns)), order="F")
         for block in blocks(columns):
-            centred = block.toarray() - means
-            scatter += centred.T @ centred
+            centred = block.toarray()
+            centred -= means
+            # Adds to the lower half in place, so that the square is held only once.
+            scatter = dsyrk(1.0, centred.T, beta=1.0, c=scatter, lower=True, overwrite_c=True)
         loadings = _leading_axes(scatter, choice.n_pcs)
     name_of = dict(zip(choice.columns.tolist(), choice.column_names, strict=True))
     projection = Projection(
@@ -94,7 +99,7 @@ def _survey(matrix: Matrix, choice: Choice, obs_names: pd.Index) -> _Survey:
     for block in row_blocks(matrix, choice.rows):
         totals.append(row_totals(block))
         stored.append(np.diff(block.indptr))
-        block = block[:, choice.columns]
+        block = take_columns(block, choice.columns)
         if len(totals) == 1:
             leading = block[:_LEADING_ROWS].toarray()
         missing = np.isnan(block.data)
@@ -165,7 +170,8 @@ def _dispersion(means: NDArray[np.float64], variances: NDArray[np.float64]) -> N
 def _leading_axes(scatter: NDArray[np.float64], count: int) -> NDArray[np.float64]:
     """At most `count` eigenvectors, largest first, each with its largest entry positive."""
     size = len(scatter)
-    spreads, axes = eigh(scatter, subset_by_index=(max(size - count, 0), size - 1))
+    wanted = (max(size - count, 0), size - 1)
+    spreads, axes = eigh(scatter, subset_by_index=wanted, overwrite_a=True, check_finite=False)
     # Past the matrix's rank, components are rounding error.
     axes = axes[:, spreads > 1e-12 * spreads[-1]][:, ::-1]
     return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])

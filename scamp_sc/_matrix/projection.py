@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .counts import normalise
 from .source import Source
-from .storage import Matrix, read_rows, row_blocks
+from .storage import Matrix, read_rows, row_blocks, take_columns
 from .usable import refuse_infinite
 
 _ROWS_CHECKED = 64
@@ -40,7 +40,7 @@ class Projection:
         components = np.empty((np.count_nonzero(rows), loadings.shape[1]))
         start = 0
         for block in row_blocks(matrix, rows):
-            block = normalise(block, self.target_sum)[:, columns[present]]
+            block = take_columns(normalise(block, self.target_sum), columns[present])
             infinite = np.flatnonzero(present)[np.unique(block.indices[np.isinf(block.data)])]
             refuse_infinite((self.features[column] for column in infinite), "The matrix")
             components[start : start + block.shape[0]] = block @ loadings - origin

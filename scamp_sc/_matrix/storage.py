@@ -29,7 +29,7 @@ def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
     if len(columns) == 0 or matrix.shape[0] == 0:
         return np.empty((matrix.shape[0], len(columns)), dtype=np.float32)
     if is_in_memory(matrix):
-        return _as_floats(_take(matrix, columns))
+        return _as_floats(take_columns(matrix, columns))
     # Files want their indices ascending and distinct.
     ascending, order = np.unique(columns, return_inverse=True)
     if _is_dask(matrix):
@@ -40,7 +40,7 @@ def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
         values = np.concatenate(
             [_read_file_rows(matrix, rows, ascending) for rows in _row_slices(matrix.shape)]
         )
-    return _take(values, order)
+    return take_columns(values, order)
 
 
 def read_rows(matrix: Matrix, rows: NDArray[np.intp]) -> NDArray[np.floating]:
@@ -57,6 +57,9 @@ def row_blocks(matrix: Matrix, rows: NDArray[np.bool_]) -> Iterator[sparse.csr_m
     """
     waiting = sparse.csr_matrix((0, matrix.shape[1]))
     for part in _sparse_parts(matrix, rows):
+        if part.shape[0] == _ROWS_A_BLOCK and not waiting.shape[0]:
+            yield part
+            continue
         waiting = sparse.vstack([waiting, part], format="csr")
         n_ready = waiting.shape[0] - waiting.shape[0] % _ROWS_A_BLOCK
         for start in range(0, n_ready, _ROWS_A_BLOCK):
@@ -74,18 +77,26 @@ def _sparse_parts(matrix: Matrix, rows: NDArray[np.bool_]) -> Iterator[sparse.cs
         matrix = matrix.tocsr()
     elif _sparse_format(matrix) == "csc":
         matrix = matrix.to_memory().tocsr()  # each run of rows would read the whole file
-    for run in _row_slices(matrix.shape):
+    for run in _row_slices(matrix.shape, _ROWS_A_BLOCK if is_in_memory(matrix) else None):
         if not rows[run].any():
             continue
         part = matrix.iloc[run] if isinstance(matrix, pd.DataFrame) else matrix[run]
-        if sparse.issparse(part):
-            _check_real(part.dtype)
-        else:
-            part = _as_floats(part)
+        if not sparse.issparse(part):
+            yield _as_csr(_as_floats(part)[rows[run]])
+            continue
+        _check_real(part.dtype)
         part = sparse.csr_matrix(part, dtype=np.float64)[rows[run]]
         part.sum_duplicates()
         part.eliminate_zeros()
         yield part
+
+
+def _as_csr(values: NDArray[np.floating]) -> sparse.csr_matrix:
+    """Several times as fast as scipy, which goes by way of coordinates."""
+    stored = values != 0
+    columns = np.broadcast_to(np.arange(values.shape[1], dtype=np.int32), values.shape)[stored]
+    ends = np.concatenate([[0], np.count_nonzero(stored, axis=1).cumsum()])
+    return sparse.csr_matrix((values[stored].astype(np.float64), columns, ends), values.shape)
 
 
 class _DaskRows:
@@ -135,18 +146,19 @@ def _sparse_format(matrix: Matrix) -> str | None:
     return None if isinstance(matrix, pd.DataFrame) else getattr(matrix, "format", None)
 
 
-def _row_slices(shape: tuple[int, int]) -> Iterator[slice]:
-    step = max(_VALUES_A_READ // max(shape[1], 1), 1)
+def _row_slices(shape: tuple[int, int], most_rows: int | None = None) -> Iterator[slice]:
+    step = max(min(_VALUES_A_READ // max(shape[1], 1), most_rows or shape[0]), 1)
     return (slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step))
 
 
 def _read_file_rows(matrix: Matrix, rows: slice, columns: NDArray[np.intp]) -> NDArray[np.floating]:
     if _sparse_format(matrix) == "csr" or len(columns) == matrix.shape[1]:
-        return _as_floats(_take(matrix[rows], columns))
+        return _as_floats(take_columns(matrix[rows], columns))
     return _as_floats(matrix[rows, columns])
 
 
-def _take(matrix: Matrix, columns: NDArray[np.intp]) -> Matrix:
+def take_columns(matrix: Matrix, columns: NDArray[np.intp]) -> Matrix:
+    """Those columns of a matrix in memory, or the matrix itself if they are all that it has."""
     if len(columns) == matrix.shape[1] and np.array_equal(columns, np.arange(len(columns))):
         return matrix
     if isinstance(matrix, pd.DataFrame):

@@ -15,7 +15,7 @@ from .advice import advise_on_scale
 from .choose import MOST_COLUMNS_BY_DEFAULT
 from .counts import find_target_sum, normalise
 from .source import Source
-from .storage import read_columns, row_blocks
+from .storage import read_columns, row_blocks, take_columns
 from .usable import refuse_infinite
 
 
@@ -42,6 +42,4 @@ def stream(
         advise_on_scale(marked, names)
         return Stream(row_blocks(values, rows), 0.0)
     blocks = (normalise(block, target_sum) for block in row_blocks(matrix, rows))
-    if not np.array_equal(columns, np.arange(matrix.shape[1])):
-        blocks = (block[:, columns] for block in blocks)
-    return Stream(blocks, target_sum)
+    return Stream((take_columns(block, columns) for block in blocks), target_sum)
