@@ -23,7 +23,14 @@ from .layout import DIP_SUFFIX, FORMAT_VERSION, MARKERS_SUFFIX, OWN_PCA, PCA_SUF
 from .markers import read_markers
 from .palette import palette
 from .read import UNLABELLED, StoredResult
-from .tables import boundaries_table, categorical, feature_table, limits_table, text_array
+from .tables import (
+    boundaries_table,
+    categorical,
+    feature_table,
+    limits_table,
+    ranges_table,
+    text_array,
+)
 from .write import Fields
 
 _UNCERTAIN_TEXT = "uncertain"
@@ -55,7 +62,8 @@ def encode_clustering(clustering: Clustering, table: Table, params: Mapping[str,
     )
 
     votes = clustering.votes
-    winning = np.asarray(votes[np.arange(votes.shape[0]), clustering.cluster]).ravel()
+    is_winner = votes.indices == np.repeat(clustering.cluster, np.diff(votes.indptr))
+    winning = np.add.reduceat(votes.data * is_winner, votes.indptr[:-1])
     fields.obs["_votes"] = spread(winning.astype(np.int32), rows, 0)
     fields.obs["_confidence"] = spread(winning / clustering.n_iter, rows, np.nan)
     fields.obsm["_votes"] = _spread_votes(votes, rows)
@@ -68,11 +76,7 @@ def encode_clustering(clustering: Clustering, table: Table, params: Mapping[str,
         "settled": bool(clustering.settled),
         "run": run_stamp(*examples, entry["boundaries"]["boundary"].to_numpy()),
         "ingested": False,
-        "features": feature_table(
-            features,
-            minimum=values.min(axis=0).astype(np.float64),
-            maximum=values.max(axis=0).astype(np.float64),
-        ),
+        "features": ranges_table(values, features),
         "labels": text_array(labels),
         "limits": limits_table(clustering.limits, features),
         "examples": examples._asdict(),
@@ -104,7 +108,6 @@ def encode_groups(
         "short": text_array(wording.short),
         "levels": _levels_table(names.labels, len(sizes), features),
         "boundaries": boundaries_table(names.boundaries, features),
-        "valley": wording.valley,
     }
     return fields
 
@@ -207,10 +210,8 @@ def _ballot_texts(
     clustering: Clustering, features: Sequence[str], cluster_labels: Sequence[str]
 ) -> tuple[list[str], NDArray[np.int32], list[str]]:
     """The texts of all labels with votes, each row's run-off code, and those codes' texts."""
-    voted, blended = (
-        [label_terms(features, *row) for row in zip(*table, strict=True)]
-        for table in (clustering.labels, clustering.runoff_labels)
-    )
+    voted = label_terms(features, clustering.labels)
+    blended = label_terms(features, clustering.runoff_labels)
     n_clusters = len(cluster_labels)
     # A feature called "A lowest, B" can make two different labels read the same.
     others = list(dict.fromkeys(voted[n_clusters:] + blended))
@@ -249,6 +250,8 @@ def _runoff_column(
 
 
 def _spread_votes(votes: csr_matrix, rows: NDArray[np.bool_]) -> csr_matrix:
+    if votes.shape[0] == len(rows):
+        return votes
     row_ends = np.cumsum(spread(np.diff(votes.indptr), rows, 0))
     return csr_matrix(
         (votes.data, votes.indices, np.append(0, row_ends)), shape=(len(rows), votes.shape[1])

@@ -10,12 +10,12 @@ from .._matrix import Table
 from .encode import _add_origin
 from .layout import FORMAT_VERSION, OWN_PCA
 from .read import StoredResult
-from .tables import boundaries_table, feature_table, limits_table
+from .tables import boundaries_table, limits_table, ranges_table
 from .tree import held_components
 from .write import Fields
 
 _OF_THE_CLUSTERS = (
-    "n_clusters", "labels", "short", "levels", "valley", "examples", "derived_from"
+    "n_clusters", "labels", "short", "levels", "examples", "derived_from"
 )  # fmt: skip
 
 
@@ -34,11 +34,7 @@ def origin_of_table(table: Table, params: Mapping[str, Any]) -> dict[str, Any]:
         "n_iter": 0,
         "settled": True,
         "ingested": False,
-        "features": feature_table(
-            table.features,
-            minimum=table.values.min(axis=0).astype(float),
-            maximum=table.values.max(axis=0).astype(float),
-        ),
+        "features": ranges_table(table.values, table.features),
         "boundaries": boundaries_table({}, table.features),
         "limits": limits_table({}, table.features),
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import chain, islice
 
 import numpy as np
@@ -45,14 +46,20 @@ def palette(n: int) -> list[str]:
 
 def _spread_colors() -> Iterator[int]:
     """Each colour is the one farthest from all before it."""
-    steps = np.arange(0, 256, 15)
-    colors = _usable((steps[:, None, None] << 16 | steps[:, None] << 8 | steps).ravel())
-    places = _oklab(colors)
-    nearest = np.square(places[:, None] - _oklab(np.array(_FAMILIAR))).sum(axis=2).min(axis=1)
+    colors, places, nearest = _candidates()
     while True:
         farthest = nearest.argmax()
         yield int(colors[farthest])
-        nearest = np.minimum(nearest, np.square(places - places[farthest]).sum(axis=1))
+        nearest = np.minimum(nearest, np.square(places - places[:, farthest, None]).sum(axis=0))
+
+
+@cache
+def _candidates() -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]:
+    """A grid of colours, their three coordinates, and their distances from the familiar ones."""
+    steps = np.arange(0, 256, 15)
+    colors = _usable((steps[:, None, None] << 16 | steps[:, None] << 8 | steps).ravel())
+    places, familiar = _oklab(colors).T.copy(), _oklab(np.array(_FAMILIAR))
+    return colors, places, np.square(places - familiar[:, :, None]).sum(axis=1).min(axis=0)
 
 
 def _scattered_colors() -> Iterator[int]:

@@ -13,7 +13,9 @@ from anndata import AnnData
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from .._engine.labels.wording import Wording, word_clusters
+from .._engine.labels.naming import lie_in_valleys
+from .._engine.labels.sample import Sample
+from .._engine.labels.wording import word_clusters
 from .._engine.result import Labels
 from .._matrix import Projection, Source, check_anndata
 from .._messages import warn
@@ -121,26 +123,27 @@ class StoredResult:
     @cached_property
     def short(self) -> list[str]:
         """Each cluster's short name."""
-        return _texts(self.entry["short"]) if "short" in self.entry else self._wording.short
-
-    @property
-    def valley(self) -> NDArray[np.bool_]:
-        """For each row of `boundaries`, whether it lies in a valley of all the clustered cells."""
-        stored = self.entry.get("valley")
-        return np.array(self._wording.valley if stored is None else stored, dtype=bool)
-
-    @cached_property
-    def _wording(self) -> Wording:
-        """What the first release did not store, from its examples."""
+        if "short" in self.entry:
+            return _texts(self.entry["short"])
+        # The first release stored none.
         position, examples = pd.Index(self.features).get_indexer, self.examples
         level, n_levels = np.zeros((2, self.n_clusters, len(self.features)), np.int16)
         terms = self.levels["cluster"], position(self.levels["feature"])
         level[terms], n_levels[terms] = self.levels["level"], self.levels["n_levels"]
-        table = self.boundaries
-        column, cuts = position(table["feature"]), table["boundary"].to_numpy()
-        boundaries = {int(at): cuts[column == at] for at in np.unique(column)}
         labels = Labels(level, n_levels)
-        return word_clusters(*examples[:2], labels, boundaries, self.features, examples.sizes)
+        return word_clusters(*examples[:2], labels, self._cuts, self.features, examples.sizes).short
+
+    @property
+    def valley(self) -> NDArray[np.bool_]:
+        """For each row of `boundaries`, whether it lies in a valley of all the clustered cells."""
+        return lie_in_valleys(Sample.of(*self.examples), self._cuts)
+
+    @property
+    def _cuts(self) -> dict[int, NDArray[np.float64]]:
+        table = self.boundaries
+        column = pd.Index(self.features).get_indexer(pd.Index(table["feature"]))
+        cuts = table["boundary"].to_numpy()
+        return {int(at): cuts[column == at] for at in np.unique(column)}
 
     @cached_property
     def levels(self) -> pd.DataFrame:

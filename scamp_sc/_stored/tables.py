@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from .._engine.labels.words import level_word
 
+_ROWS_ABREAST = 64
+
 
 def boundaries_table(
     boundaries: Mapping[int, NDArray[np.float64]], features: Sequence[str]
@@ -29,6 +31,20 @@ def limits_table(
     columns = sorted(limits)
     floor, ceiling = np.array([limits[column] for column in columns], float).reshape(-1, 2).T
     return feature_table([features[column] for column in columns], floor=floor, ceiling=ceiling)
+
+
+def ranges_table(values: NDArray[np.floating], features: Sequence[str]) -> pd.DataFrame:
+    """Each column's `minimum` and `maximum`."""
+    ends = {}
+    for name, extreme in (("minimum", np.minimum), ("maximum", np.maximum)):
+        # numpy is slow down a few long columns, so it gets many rows side by side.
+        whole = len(values) - len(values) % _ROWS_ABREAST if values.flags.c_contiguous else 0
+        rest = values[whole:]
+        if whole:
+            abreast = extreme.reduce(values[:whole].reshape(whole // _ROWS_ABREAST, -1))
+            rest = np.vstack([abreast.reshape(_ROWS_ABREAST, -1), rest])
+        ends[name] = extreme.reduce(rest).astype(np.float64)
+    return feature_table(features, **ends)
 
 
 def feature_table(features: Sequence[str], **columns: NDArray[Any]) -> pd.DataFrame:

@@ -3,6 +3,7 @@ import pytest
 
 import scamp_sc as ss
 from scamp_sc import _stored
+from scamp_sc._stored.tables import ranges_table
 from tests.cases import snapshot
 from tests.hand_built import CLUSTER, LABELS, VOTES, hand_built
 
@@ -57,3 +58,12 @@ def test_an_interrupted_write_is_undone():
     with pytest.raises(KeyboardInterrupt):
         _stored.write_clustering(adata, "scamp", fields)
     assert snapshot(adata) == before
+
+
+@pytest.mark.parametrize("n_rows", [1, 63, 64, 1000])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_ranges_are_numpys(n_rows, order):
+    values = np.asarray(np.random.default_rng(n_rows).normal(size=(n_rows, 3)), order=order)
+    table = ranges_table(values, ["a", "b", "c"])
+    assert table["minimum"].tolist() == values.min(axis=0).tolist()
+    assert table["maximum"].tolist() == values.max(axis=0).tolist()

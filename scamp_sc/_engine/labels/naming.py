@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ..result import Labels
 from ..settings import Settings
-from .boundaries import FLANK, NEGATIVE_SHARE, find_boundaries, parent_valley
+from .boundaries import FLANK, NEGATIVE_SHARE, find_boundaries, in_valley, parent_valley
+from .histograms import histograms
 from .sample import Sample
 from .words import lookalikes
 
@@ -61,6 +62,14 @@ def label_clusters(
     return _labels(Sample.of(X, cluster), boundaries)
 
 
+def lie_in_valleys(sample: Sample, boundaries: Cuts) -> NDArray[np.bool_]:
+    """For each boundary, column by column: whether it lies in a valley of all cells."""
+    columns = sorted(boundaries)
+    shapes = histograms(sample, np.array(columns, np.intp))
+    found = [in_valley(shape, boundaries[at]) for at, shape in zip(columns, shapes, strict=True)]
+    return np.concatenate([np.zeros(0, bool), *found])
+
+
 def _twins(labels: Labels) -> list[NDArray[np.intp]]:
     return lookalikes([row.tobytes() for row in np.hstack(labels)])
 
@@ -77,12 +86,15 @@ def _censored(sample: Sample, limits: Mapping[int, tuple[float, float]]) -> Samp
 def _name(sample: Sample, given: Cuts, *, measured: bool) -> Names:
     free = np.setdiff1d(np.arange(len(sample.values)), list(given))
     boundaries, debris = dict(given), _debris(sample) & measured
-    for column, histograms in zip(free.tolist(), sample.histograms(free), strict=True):
-        if len(cuts := find_boundaries(histograms, measured=measured, debris=debris)):
+    for column, histogram in zip(free.tolist(), histograms(sample, free), strict=True):
+        if len(cuts := find_boundaries(histogram, measured=measured, debris=debris)):
             boundaries[column] = cuts
-    for twins in _twins(_labels(sample, boundaries)):
+    labels, n_cuts = _labels(sample, boundaries), sum(map(len, boundaries.values()))
+    for twins in _twins(labels):
         _add_parent_valleys(sample, twins, free, boundaries, measured)
-    return Names(_labels(sample, boundaries), dict(sorted(boundaries.items())))
+    if sum(map(len, boundaries.values())) > n_cuts:
+        labels = _labels(sample, boundaries)
+    return Names(labels, dict(sorted(boundaries.items())))
 
 
 def _debris(sample: Sample) -> NDArray[np.bool_]:
@@ -100,11 +112,10 @@ def _labels(sample: Sample, boundaries: Cuts) -> Labels:
     medians = sample.quantile(0.5)
     level, n_levels = np.zeros((2, *medians.shape), np.int16)
     for column, cuts in boundaries.items():
-        positive = sample.share_above(column, cuts[:1])[0]
-        named = np.maximum(positive, 1 - positive) >= _MOST
-        level[:, column] = cuts.searchsorted(medians[:, column]) * named
-        n_levels[:, column] = (len(cuts) + 1) * named
-    return Labels(level, n_levels)
+        level[:, column], n_levels[:, column] = cuts.searchsorted(medians[:, column]), len(cuts) + 1
+    positive = sample.share_positive(boundaries)
+    named = np.maximum(positive, 1 - positive) >= _MOST
+    return Labels(level * named, n_levels * named)
 
 
 def _add_parent_valleys(
@@ -116,25 +127,25 @@ def _add_parent_valleys(
 ) -> None:
     """Part clusters with one label where a column is all but empty between them."""
     alike = sample.only(twins)
-    lows, highs = alike.quantile(0.02)[:, free], alike.quantile(0.98)[:, free]
-    medians = alike.quantile(0.5)
-    for one in range(len(twins)):
-        apart = (lows[:one] > highs[one]) | (highs[:one] < lows[one])
-        for other in np.flatnonzero(apart.any(axis=1)):
-            two = np.array([one, other])
-            if any(np.ptp(cuts.searchsorted(medians[two, at])) for at, cuts in boundaries.items()):
-                continue
-            columns, pair = free[apart[other]], alike.only(two)
-            for column, histograms in zip(columns.tolist(), pair.histograms(columns), strict=True):
-                cut = parent_valley(histograms, measured=measured)
-                if cut is None or _is_crowded(sample, column, cut, medians[two, column]):
-                    continue
-                cuts = boundaries.get(column, np.empty(0))
-                first = min(cuts, default=np.inf)
-                below = (1 - sample.share_above(column, np.array([cut, first]))) @ sample.sizes
-                if below[0] >= NEGATIVE_SHARE * below[1] or not measured:
-                    boundaries[column] = np.union1d(cuts, [cut])
-                    break
+    lows, medians, highs = (alike.quantile(share) for share in (0.02, 0.5, 0.98))
+    added: list[tuple[int, float]] = []
+    for lower, upper, at in np.argwhere(highs[:, None, free] < lows[:, free]).tolist():
+        two, column = np.array([lower, upper]), int(free[at])
+        if any((medians[two, at] > cut).sum() == 1 for at, cut in added):
+            continue
+        gap = highs[lower, column] / 2 + lows[upper, column] / 2
+        if _is_crowded(sample, column, gap, medians[two, column]):
+            continue
+        pair = alike.only(two)._replace(sizes=np.ones(2, np.intp))
+        cut = parent_valley(next(histograms(pair, np.array([column]))), measured=measured)
+        if cut is None:
+            continue
+        cuts = boundaries.get(column, np.empty(0))
+        above = sample.share_above(column, np.array([cut, min(cuts, default=np.inf)]))
+        below_it, negative = (1 - above) @ sample.sizes
+        if below_it >= NEGATIVE_SHARE * negative or not measured:
+            boundaries[column] = np.union1d(cuts, [cut])
+            added.append((column, cut))
 
 
 def _is_crowded(sample: Sample, column: int, cut: float, medians: NDArray[np.float64]) -> bool:
@@ -148,8 +159,10 @@ def _is_crowded(sample: Sample, column: int, cut: float, medians: NDArray[np.flo
 def _joins(sample: Sample, labels: Labels, fixed: list[int]) -> NDArray[np.int64]:
     """Join clusters with one label that differ clearly on no column but the `fixed` ones."""
     into = np.arange(len(sample.sizes))
+    if not fixed:
+        return into
     low, median, high = (sample.quantile(share) / 4 for share in (0.25, 0.5, 0.75))
-    for twins in _twins(labels) if fixed else ():
+    for twins in _twins(labels):
         for at, one in enumerate(twins):
             for other in twins[:at][into[twins[:at]] == twins[:at]]:
                 spread = (high - low)[[one, other]].mean(axis=0)

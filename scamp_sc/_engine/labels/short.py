@@ -6,11 +6,16 @@ other markers, so the clusters are gated by such markers in turn, and a name is 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache, reduce
+from operator import and_
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import entr
 
 from ..result import Labels
+from . import histograms
 from .words import lookalikes
 
 _USUAL_TERMS = 3
@@ -29,14 +34,20 @@ def short_terms(
     """For each cluster. `positive` is its share of cells above each column's first boundary."""
     level = np.where(labels.n_levels > 0, labels.level, -1)
     sign = level.clip(max=1)
-    say = np.sqrt(sizes) / np.sqrt(sizes).sum()
+    say = histograms.say(sizes)
     clean = _cleanness(positive, say) * (sign == 1).any(axis=0)
     ranked = np.argsort(-clean, kind="stable")
     gates = ranked[:_MOST_GATES][(sign[:, ranked[:_MOST_GATES]] >= 0).any(axis=0)]
     paths = _gate(sign[:, gates], positive[:, gates], say, clean[gates])
     rarity = positive**2 * np.sqrt(clean) / (say @ positive).clip(min=1e-9)
+
+    @cache
+    def holders(column: int, value: int) -> int:
+        """The clusters with this sign on a column, as the bits of a number."""
+        return int.from_bytes(np.packbits(sign[:, column] == value, bitorder="little"), "little")
+
     names = [
-        _fewest(cluster, gates[path].tolist(), sign, ranked, rarity[cluster])
+        _fewest(cluster, gates[path].tolist(), sign, ranked, rarity[cluster], holders)
         for cluster, path in enumerate(paths)
     ]
     terms = [[(at, int(sign[cluster, at])) for at in name] for cluster, name in enumerate(names)]
@@ -114,6 +125,7 @@ def _fewest(
     sign: NDArray[np.integer],
     ranked: NDArray[np.intp],
     rarity: NDArray[np.float64],
+    holders: Callable[[int, int], int],
 ) -> list[int]:
     """A path's positive gates, and such of its negative ones as rule out another cluster."""
     own = sign[cluster]
@@ -121,7 +133,8 @@ def _fewest(
     lacks = [at for at in dict.fromkeys(path) if own[at] == 0]
 
     def n_alike(columns: list[int]) -> int:
-        return int((sign[:, columns] == own[columns]).all(axis=1).sum())
+        sets = (holders(at, own[at]) for at in columns)
+        return reduce(and_, sets, (1 << len(sign)) - 1).bit_count()
 
     # The last branch is what no gate took, but its own marker says more than all that it lacks.
     rarest = int(np.where(own == 1, rarity, -1).argmax())
@@ -132,11 +145,13 @@ def _fewest(
         if len(has + lacks) > _USUAL_TERMS and n_alike(has + fewer) == n_alike(has + lacks):
             lacks = fewer
     # Gates end where a marker is left out of a label, or is not among the cleanest.
-    alike = (sign[:, has + lacks] == own[has + lacks]).all(axis=1)
-    while (parts := ((sign[alike] != own) & (own >= 0)).sum(axis=0)).any():
+    while n_alike(has + lacks) > 1:
+        alike = (sign[:, has + lacks] == own[has + lacks]).all(axis=1)
+        parts = ((sign[alike] != own) & (own >= 0)).sum(axis=0)
+        if not parts.any():
+            break
         at = int(ranked[parts[ranked].argmax()])
         (has if own[at] else lacks).append(at)
-        alike &= sign[:, at] == own[at]
     return has + lacks or ranked[own[ranked] >= 0][:_USUAL_TERMS].tolist()
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,9 @@ from numpy.typing import NDArray
 
 from ..._names import unique_names
 from ..result import Labels
-from .boundaries import in_valley
 from .sample import Sample
 from .short import Term, short_terms
-from .words import UNNAMED, degree_text, degree_word, label_text, lookalikes, sign_text
+from .words import UNNAMED, degree_text, degree_word, level_word, lookalikes, sign_text
 
 _STEP = 0.5  # of the widest gap between neighbours, for another gap to be a step too
 
@@ -24,8 +24,6 @@ Degrees = dict[int, tuple[int, int]]
 class Wording(NamedTuple):
     labels: list[str]  # "CD3 highest, CD4 lowest, CD27 higher"
     short: list[str]  # "CD3+ CD4- CD27(higher)"
-    degrees: list[Degrees]  # the labels' terms that are no levels
-    valley: NDArray[np.bool_]  # for each boundary, column by column: whether it lies in one
 
 
 def word_clusters(
@@ -37,10 +35,9 @@ def word_clusters(
     sizes: NDArray[np.integer] | None = None,
 ) -> Wording:
     """Rows of `labels` past the clusters are ignored. Give `sizes` if `X` is an uneven sample."""
-    sample = Sample.of(X, cluster)
-    sample = sample if sizes is None else sample._replace(sizes=sizes.astype(np.intp))
+    sample = Sample.of(X, cluster, sizes)
     labels = Labels(*(table[: len(sample.sizes)] for table in labels))
-    terms = [label_terms(features, *row) for row in zip(*labels, strict=True)]
+    terms = label_terms(features, labels)
     degrees = _degrees(sample, terms)
     whole = [
         ", ".join([*own, *(degree_text(features[at], *step) for at, step in steps.items())])
@@ -48,8 +45,7 @@ def word_clusters(
     ]
 
     positive = np.where(labels.n_levels > 0, labels.level > 0, 0.5)
-    for column, cuts in boundaries.items():
-        positive[:, column] = sample.share_above(column, cuts[:1])[0]
+    positive[:, list(boundaries)] = sample.share_positive(boundaries)[:, list(boundaries)]
     signs = short_terms(labels, positive, sample.sizes)
     short = [
         _short_text(features, own, steps)
@@ -57,20 +53,21 @@ def word_clusters(
     ]
     # Features with odd names can make different terms read the same.
     whole, short = (unique_names(text or UNNAMED for text in texts) for texts in (whole, short))
-    columns = np.array(sorted(boundaries), dtype=np.intp)
-    valley = [
-        in_valley(histograms, boundaries[column])
-        for column, histograms in zip(columns.tolist(), sample.histograms(columns), strict=True)
+    return Wording(whole, short)
+
+
+def label_terms(features: Sequence[str], labels: Labels) -> list[tuple[str, ...]]:
+    """Each label's terms, as in ("CD3 highest", "CD4 lowest")."""
+    rows, columns = np.nonzero(labels.n_levels)
+    level, n_levels = (table[rows, columns].astype(np.int64) for table in labels)
+    distinct, term = np.unique(columns << 32 | level << 16 | n_levels, return_inverse=True)
+    texts = [
+        f"{features[code >> 32]} {level_word(code >> 16 & 0xFFFF, code & 0xFFFF)}"
+        for code in distinct.tolist()
     ]
-    return Wording(whole, short, degrees, np.concatenate([np.zeros(0, bool), *valley]))
-
-
-def label_terms(
-    features: Sequence[str], level: NDArray[np.integer], n_levels: NDArray[np.integer]
-) -> tuple[str, ...]:
-    """One label's terms, as in ("CD3 highest", "CD4 lowest")."""
-    named = np.flatnonzero(n_levels).tolist()
-    return tuple(label_text([(features[at], int(level[at]), int(n_levels[at]))]) for at in named)
+    terms = np.array(texts, dtype=object)[term].tolist()
+    ends = rows.searchsorted(np.arange(len(labels.level) + 1)).tolist()
+    return [tuple(terms[start:end]) for start, end in pairwise(ends)]
 
 
 def _short_text(features: Sequence[str], signs: list[Term], degrees: Degrees) -> str:

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import gaussian_kde
 
-from scamp_sc._engine.labels.naming import name_clusters, name_groups
+from scamp_sc._engine.labels.naming import lie_in_valleys, name_clusters, name_groups
+from scamp_sc._engine.labels.sample import Sample
 from scamp_sc._engine.labels.wording import word_clusters
 from scamp_sc._engine.settings import Settings
 
@@ -96,7 +97,7 @@ def test_a_true_valley_at_zero_is_no_fold(centre, spread):
 
 
 @seeds
-@pytest.mark.parametrize("background", [0.1, 0.7, 3])
+@pytest.mark.parametrize("background", [0.1, 0.7, 2, 3])
 @pytest.mark.parametrize("depth_varies", [0, 0.05, 0.3])
 def test_bands_of_counts_are_not_levels(seed, background, depth_varies):
     rng = np.random.default_rng(seed)
@@ -127,7 +128,7 @@ def test_a_gap_between_two_clusters_that_a_third_fills_is_a_difference_of_degree
     names = name_groups(X, cluster, {}, {})
     wording = word_clusters(X, cluster, *names, ["A", "B"])
     assert wording.labels == ["A lowest", "A highest, B lower", "A highest, B higher"]
-    assert wording.valley.tolist() == [True]
+    assert lie_in_valleys(Sample.of(X, cluster), names.boundaries).tolist() == [True]
 
 
 def test_debris_that_is_dim_on_every_marker_sets_no_negative_range():
