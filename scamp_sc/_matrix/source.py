@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .._checks import flag
 from .._names import find_features, listed, suggest, unique_names
-from .storage import Matrix, in_memory, read_columns
+from .storage import Matrix, in_memory, is_sparse, read_columns
 
 PCA_KEYS = ("X_pca", "pca")
 
@@ -50,7 +50,8 @@ def _is_mudata(adata: object) -> bool:
 
 
 def _joint_embeddings(mdata: Any) -> list[str]:
-    return [key for key in mdata.obsm if key not in mdata.mod]  # the others are masks
+    # The others are each modality's mask, and votes.
+    return [key for key in mdata.obsm if key not in mdata.mod and not is_sparse(mdata.obsm[key])]
 
 
 def _refuse_mudata(adata: Any) -> None:
