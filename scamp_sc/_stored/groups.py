@@ -8,7 +8,7 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._names import suggest
-from .columns import categories
+from .columns import categories, obs_column
 
 
 def read_groups(adata: AnnData, option: str, key: object) -> tuple[list[str], NDArray[np.intp]]:
@@ -21,7 +21,7 @@ def read_groups(adata: AnnData, option: str, key: object) -> tuple[list[str], ND
     if key not in adata.obs:
         hint = suggest(key, adata.obs.columns)
         raise KeyError(f"`{option}`: there is no column {key!r} in adata.obs. {hint}")
-    column = categories(adata.obs[key])
+    column = categories(obs_column(adata, key))
     codes = column.codes.astype(np.intp)
     used = np.bincount(codes + 1, minlength=len(column.categories) + 1)[1:] > 0
     texts = np.array([str(name) for name in column.categories], dtype=object)

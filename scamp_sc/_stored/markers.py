@@ -67,10 +67,18 @@ class StoredMarkers:
         stored = self.levels[self.levels["feature"] == feature]
         if len(stored):
             return stored
-        markers = describe_by_all(self.genes.moments(self.groups.codes, [feature]))
         names = [str(name) for name in self.groups.categories]
-        table = _levels_table(markers, [feature], names).astype({"label": str})
+        table = _levels_table(self._describe(feature), [feature], names).astype({"label": str})
         return with_words(table.assign(cluster=table["label"]))
+
+    def cuts_of(self, feature: str) -> NDArray[np.float64]:
+        """The boundaries between the levels of `levels_of`."""
+        stored = self.boundaries.loc[self.boundaries["feature"] == feature, "boundary"].to_numpy()
+        return stored if len(stored) else np.array(self._describe(feature).boundaries).ravel()
+
+    def _describe(self, feature: str) -> Markers:
+        """A feature that no label names, among the clusters that have rows now."""
+        return describe_by_all(self.genes.moments(self.groups.codes, [feature]))
 
 
 def write_markers(

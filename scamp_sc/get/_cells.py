@@ -121,7 +121,8 @@ def _terms(naming: StoredResult | StoredMarkers, feature: str) -> pd.DataFrame:
     if feature not in naming.features and naming.source.is_pca:
         raise KeyError(
             f"There is no feature {feature!r} in the clustered features. "
-            f"{suggest(feature, naming.features)} To go by genes, run `scamp_sc.tl.annotate` first."
+            f"{suggest(feature, naming.features)} To go by genes, run "
+            f"`scamp_sc.tl.annotate(adata, {naming.key!r})` first."
         )
     find_features([feature], naming.features, "the clustered features")
     terms = naming.levels[naming.levels["feature"] == feature]

@@ -17,6 +17,7 @@ from .._matrix.choose import pick_features
 from .._messages import warn
 from .._names import listed, suggest
 from .._stored.batches import aligned_blocks
+from .._stored.tree import name_nodes_by_markers
 
 _MOST_GROUPS = 5_000
 
@@ -114,6 +115,7 @@ def annotate(
     if features is not None or mask_var is not None:
         params["features"] = np.array(names, dtype=object)
     _stored.write_markers(adata, groupby, groups, markers, features=named, params=params)
+    name_nodes_by_markers(adata, groupby)
     return adata if copy else None
 
 

@@ -101,6 +101,14 @@ def test_any_gene_selects_cells_whether_or_not_a_label_names_it(annotated, key):
         ss.get.cells(annotated, {"s1": "+"}, key=key)
 
 
+def test_any_gene_has_a_boundary_between_the_means_of_its_levels(annotated):
+    markers = _stored.read_markers(annotated, "leiden")
+    for gene in (f"S{number}" for number in range(1, 30, 4)):
+        means = pd.Series(markers.values([gene])[:, 0]).groupby(markers.groups.codes).mean()
+        assert means[1:].max() < markers.cuts_of(gene).item() < means[0]
+    assert not len(markers.cuts_of("S140"))
+
+
 def test_components_stay_within_reach(annotated):
     assert ss.get.levels(annotated, markers=False)["feature"].str.startswith("PC").all()
     assert ss.get.boundaries(annotated)["feature"].str.startswith("PC").all()

@@ -71,10 +71,10 @@ def label_terms(features: Sequence[str], labels: Labels) -> list[tuple[str, ...]
 
 
 def _short_text(features: Sequence[str], signs: list[Term], degrees: Degrees) -> str:
-    texts = [sign_text(features[at], level) for at, level in signs]
+    texts = {at: sign_text(features[at], level) for at, level in signs}
     for at, step in degrees.items():
-        texts.append(f"{features[at]}({degree_word(*step).replace(' ', '-')})")
-    return " ".join(texts)
+        texts[at] = f"{texts.get(at, features[at])}({degree_word(*step).replace(' ', '-')})"
+    return " ".join(texts.values())
 
 
 def _degrees(sample: Sample, names: Sequence[Hashable]) -> list[Degrees]:

@@ -46,6 +46,10 @@ def test_a_difference_of_degree_is_said_and_is_no_level():
     assert wording.short == ["CD3-", "CD3+ CD27(lower)", "CD3+ CD27(higher)"]
 
 
+def test_a_degree_within_a_level_names_its_marker_once():
+    assert worded([[0], [9], [10]], 2000, ["A"]).short == ["A-", "A+(lower)", "A+(higher)"]
+
+
 def test_steps_along_one_marker_are_ranked():
     assert worded([[1], [0], [0.5]], 2000, ["A"]).labels == ["A higher", "A lower", "A between"]
     assert worded([[0], [0.4], [0.8], [1.2]], 2000, ["A"]).short[2] == "A(rank-3-of-4)"
