@@ -37,20 +37,22 @@ def name_nodes(
     merit = np.abs(apart) * np.where(apart > 0, 1, _ABSENCE_WEIGHT)
     has_cells = own.cells.any(axis=1)
     names = [UNNAMED] + [""] * (tree.n_nodes - 1)
+    columns = np.argsort(-merit, axis=1, kind="stable")[:, :_MOST_TERMS]
+    is_useful = np.take_along_axis(merit, columns, 1) > _USEFUL_SHARE * merit.max(axis=1)[:, None]
+    is_useful[:, 0] = True
+    pairs = own.at(np.array([np.arange(tree.n_nodes), tree.sibling])[:, :, None], columns)
+    is_higher = pairs.mean[0] > pairs.mean[1]
+    boundaries = np.array([positive_above.get(at, np.inf) for at in range(len(features))])
+    beyond = pairs.mean - boundaries[columns]
+    is_clear = (np.abs(beyond) > _CLEAR * np.sqrt(pairs.variance)).all(axis=0)
+    is_signed = is_clear & ((beyond[0] > 0) != (beyond[1] > 0))
     for node in np.flatnonzero(has_cells & has_cells[tree.sibling])[1:].tolist():
-        terms: list[str] = []
-        for column in np.argsort(-merit[node], kind="stable")[:_MOST_TERMS].tolist():
-            if terms and merit[node, column] <= _USEFUL_SHARE * merit[node].max():
-                break
-            pair = own.at([node, tree.sibling[node]], column)
-            is_higher = int(pair.mean[0] > pair.mean[1])
-            beyond = pair.mean - positive_above.get(column, np.inf)
-            is_clear = (np.abs(beyond) > _CLEAR * np.sqrt(pair.variance)).all()
-            if is_clear and beyond.min() < 0 < beyond.max():
-                terms.append(sign_text(features[column], is_higher))
-            else:
-                terms.append(degree_text(features[column], is_higher, 2))
-        names[node] = ", ".join(terms)
+        terms = zip(columns[node], is_higher[node], is_signed[node], is_useful[node], strict=True)
+        names[node] = ", ".join(
+            sign_text(features[at], int(up)) if signed else degree_text(features[at], int(up), 2)
+            for at, up, signed, useful in terms
+            if useful
+        )
     return names
 
 

@@ -1,120 +1,170 @@
-"""Dividing samples of cells in two, where no valley need say how."""
+"""Dividing a sample of cells in two, where no valley need say how."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
+from ..._jit import kernel
+from .algebra import centre, dot, invert, leading_axes
 from .space import Floats
 
-_N_AXES = 5  # later components of one cluster are mostly noise
+# Later components of one cluster are mostly noise. An embedding spreads a state over more of them.
+_N_AXES_MEASURED, _N_AXES_EMBEDDED = 5, 10
 _N_CUT_AXES = 2  # along which the first cut is tried
-_N_STEPS = 8  # of EM; run to its end, it trades two states for a core and a halo
-_RIDGE = 0.05  # of the axes' mean variance
-_BATCH = 16  # samples fitted together, since one alone is too small for NumPy to be fast
+_N_BINS = 64
+_N_STEPS = 10  # of EM; run to its end, it trades two states for a core and a halo
+_RIDGE = 0.01  # of an axis's variance
+_LEAST_VARIANCE = 1e-3  # of the axes' mean
+_OWN_SPREAD = 0.5  # of a side's covariance, the rest being shared (Friedman's regularisation)
 
 
 class Bisection(NamedTuple):
-    """With `z = (x - origin) @ axes`, a cell is on the first side if a quadratic in z is > 0."""
+    """With `z = axes @ (x - origin)`, a cell is on the first side if a quadratic in z is > 0."""
 
     origin: Floats
     axes: Floats
-    quadratic: Floats  # (axes + 1) × (axes + 1), for z with a 1 added
+    form: Floats  # the quadratic's lower triangle, for z with a 1 added
     gain: float  # the variance that lies between the sides; 0 if a side is empty
 
-    def sides(self, z: Floats) -> NDArray[np.bool_]:
-        """`z` is axes × cells."""
-        form = self.quadratic.astype(z.dtype)
-        terms = form[:-1, :-1] @ z + 2 * form[:-1, -1:]
-        return np.einsum("ij,ij->j", terms, z) > -form[-1, -1]
+    def sides(self, values: Floats) -> NDArray[np.bool_]:
+        z, odds = self.axes @ values.T, np.empty(len(values), np.float32)
+        z -= (self.axes @ self.origin).astype(np.float32)[:, None]
+        _evaluate(self.form, z, odds)
+        return odds > 0
 
 
-def bisect(samples: Sequence[Floats], *, equal_spread: bool) -> list[Bisection]:
-    """Cut each sample's leading components where that explains most, then fit two Gaussians.
+def bisect(values: Floats, *, measured: bool) -> Bisection:
+    """Cut the leading components where that explains most, then fit two Gaussians from there.
 
-    The Gaussians move the cut to where unequal or slanted groups meet. With `equal_spread` they
-    share their covariance, and the cut is a plane.
+    The Gaussians move the cut to where unequal or slanted groups meet. On `measured` markers they
+    may differ in spread, as positive and negative cells do. In an embedding spread follows the
+    depth of sequencing, so they share it, and the cut is a plane.
     """
-    by_size = sorted(range(len(samples)), key=lambda at: len(samples[at]))
-    found: dict[int, Bisection] = {}
-    for start in range(0, len(samples), _BATCH):
-        batch = by_size[start : start + _BATCH]
-        fitted = _bisect_together([samples[at] for at in batch], equal_spread)
-        found.update(zip(batch, fitted, strict=True))
-    return [found[at] for at in range(len(samples))]
+    values = values.copy()
+    origin = centre(values)
+    axes = leading_axes(values, _N_AXES_MEASURED if measured else _N_AXES_EMBEDDED)
+    z = axes @ values.T
+    unit = max(float(np.vdot(z, z)) / z.size, 1e-12) ** 0.5
+    z /= unit
+    share = np.zeros(len(values), np.float32)
+    _cut(z[:_N_CUT_AXES], np.empty((2, _N_BINS)), share)
+    size = len(z) + 1
+    form = np.zeros((size, size), np.float32)
+    work, weighted = np.zeros((4, size, size)), np.empty_like(share)
+    gain = _fit_gaussians(z, share, not measured, work, weighted, form)
+    return Bisection(origin, axes / unit, form, gain * unit**2)
 
 
-def _bisect_together(samples: Sequence[Floats], equal_spread: bool) -> list[Bisection]:
-    n_axes, counts = min(_N_AXES, samples[0].shape[1]), np.array([len(each) for each in samples])
-    # Samples × (axes and a row of ones) × cells. Columns of zeros pad them, and count for nothing.
-    z = np.zeros((len(samples), n_axes + 1, counts.max()), dtype=np.float32)
-    start = np.zeros((len(samples), counts.max()), dtype=np.float32)
-    frames = []
-    for at, values in enumerate(samples):
-        origin = values.mean(axis=0)
-        centred = (values - origin).astype(np.float32, copy=False)
-        axes, unit = _leading_components(centred, n_axes)
-        own = z[at, :, : len(values)]
-        own[:-1], own[-1] = axes.T @ centred.T, 1
-        start[at, : len(values)] = _best_cut(own[: min(_N_CUT_AXES, n_axes)])
-        frames.append((origin, axes, unit))
-    quadratics = _fit_gaussians(z, start, equal_spread)
-    sums = (z @ (_evaluate(quadratics, z) > 0)[:, :, None].astype(np.float32))[:, :, 0]
-    pairs = sums[:, -1] * (counts - sums[:, -1])
-    gains = np.square(sums[:, :-1]).sum(axis=1) * (pairs > 0) / np.maximum(pairs, 1)
-    return [
-        Bisection(origin, axes, quadratic, float(gain) * unit**2)
-        for (origin, axes, unit), quadratic, gain in zip(frames, quadratics, gains, strict=True)
-    ]
+@kernel(allocates=False)
+def _cut(z: Floats, bins: Floats, side: Floats) -> None:
+    """Set `side` by the threshold on any centred row of `z` that leaves least variance (Otsu's)."""
+    n_cells, most = z.shape[1], 0.0
+    for row in z:
+        low = high = row[0]
+        for value in row:
+            low, high = min(low, value), max(high, value)
+        per_bin = (_N_BINS - 0.5) / max(high - low, 1e-9)
+        for at in range(_N_BINS):
+            bins[0, at] = bins[1, at] = 0
+        for value in row:
+            bins[0, int((value - low) * per_bin)] += 1
+            bins[1, int((value - low) * per_bin)] += value
+        below, total, last = 0.0, 0.0, -1
+        for at in range(_N_BINS):
+            below, total = below + bins[0, at], total + bins[1, at]
+            if below < n_cells and total**2 > most * below * (n_cells - below):
+                most, last = total**2 / (below * (n_cells - below)), at
+        for cell in range(n_cells if last >= 0 else 0):
+            side[cell] = int((row[cell] - low) * per_bin) > last
 
 
-def _leading_components(centred: Floats, count: int) -> tuple[Floats, float]:
-    """The axes, divided by a unit in which their mean variance is 1, and that unit."""
-    width = centred.shape[1]
-    # LAPACK is called directly, because `eigh` takes as long again to check its input.
-    scatter, axes, *_ = lapack.ssyevr(
-        centred.T @ centred, range="I", il=width - count + 1, iu=width
-    )
-    unit = np.sqrt(max(float(scatter[:count].sum()) / (count * len(centred)), 1e-12))
-    return axes[:, ::-1] / np.float32(unit), unit
+@kernel(allocates=False, reorders=True)
+def _fit_gaussians(
+    z: Floats, share: Floats, equal_spread: bool, work: Floats, weighted: Floats, form: Floats
+) -> float:
+    """Set `form` to the log odds of the Gaussian that `share` starts, and return the gain."""
+    n_axes, n_cells = z.shape
+    total, first = work[0], work[1]
+    for a in range(n_axes):
+        for b in range(a + 1):
+            total[a, b] = dot(z[a], z[b])
+    total[n_axes, n_axes] = n_cells
+    for step in range(_N_STEPS + 1):
+        count = 0.0
+        for cell in range(n_cells):
+            count += share[cell]
+        first[n_axes, n_axes] = count
+        for a in range(n_axes):
+            first[n_axes, a] = dot(z[a], share)
+            if not equal_spread:
+                for cell in range(n_cells):
+                    weighted[cell] = z[a, cell] * share[cell]
+                for b in range(a + 1):
+                    first[a, b] = dot(weighted, z[b])
+        if min(count, n_cells - count) < 0.5:
+            return 0.0
+        if step == _N_STEPS:
+            break
+        _log_odds(total, first, equal_spread, work[2:], form)
+        _evaluate(form, z, share)
+        for cell in range(n_cells):
+            # The logistic function, by a power that can be vectorised as exp cannot.
+            power = np.float32(1) + min(abs(share[cell]), np.float32(20)) / np.float32(256)
+            for _ in range(8):
+                power *= power
+            top = power if share[cell] > 0 else np.float32(1)
+            share[cell] = top / (power + np.float32(1)) if step < _N_STEPS - 1 else share[cell] > 0
+    between = 0.0
+    for a in range(n_axes):
+        between += first[n_axes, a] ** 2
+    return between / (count * (n_cells - count))
 
 
-def _best_cut(z: Floats) -> NDArray[np.bool_]:
-    """The threshold on any one centred row of `z` that leaves the least variance (Otsu's)."""
-    ordered = np.sort(z, axis=1)
-    below = np.arange(1, z.shape[1])
-    explained = np.square(ordered.cumsum(axis=1)[:, :-1]) / (below * below[::-1])
-    axis, last = divmod(int(explained.argmax()), len(below))
-    return z[axis] > ordered[axis, last]
-
-
-def _fit_gaussians(z: Floats, share: Floats, equal_spread: bool) -> Floats:
-    """The log odds of each sample's first Gaussian, as a quadratic form. `share` starts it."""
-    size, cells = z.shape[1], np.ascontiguousarray(z.transpose(0, 2, 1))
-    corner = np.diag(np.arange(size) == size - 1).astype(np.float64)
-    ridge = _RIDGE * (np.eye(size) - corner) + 1e-9 * corner
-    total = (z @ cells).astype(np.float64)
-    for _ in range(_N_STEPS):
-        first = (z * share[:, None]) @ cells
-        moments = np.stack([first, total - first])
-        counts = moments[..., -1:, -1:].clip(min=0.5)
-        means = moments[..., -1:] / counts
-        outer = means * means.swapaxes(-1, -2)
-        scatter = (moments - counts * outer) * (1 - corner)
-        pooled = scatter.sum(axis=0) / counts.sum(axis=0)
-        covariances = pooled if equal_spread else (scatter + size * pooled) / (counts + size)
+@kernel(allocates=False)
+def _log_odds(
+    total: Floats, first: Floats, equal_spread: bool, second: Floats, form: Floats
+) -> None:
+    """From the summed products of z and a 1, over all cells and the first side. z is centred."""
+    last = len(total) - 1
+    n_cells, counts = total[last, last], (first[last, last], total[last, last] - first[last, last])
+    weight = np.log(counts[0] / counts[1])
+    for side in range(2):
+        sign, count = 1 - 2 * side, counts[side]
         # The inverse of these second moments gives a cell's squared Mahalanobis distance, plus 1.
-        second = covariances + outer + ridge
-        forms = np.linalg.inv(second)
-        weights = 2 * np.log(counts) - np.linalg.slogdet(second)[1][..., None, None]
-        quadratics = (forms[1] - forms[0] + (weights[0] - weights[1]) * corner) / 2
-        share = 0.5 + 0.5 * np.tanh(_evaluate(quadratics / 2, z))
-    return quadratics
+        for a in range(last):
+            for b in range(a + 1):
+                sums = first[last, a] * first[last, b]
+                spread = (total[a, b] - sums / counts[0] - sums / counts[1]) / n_cells
+                if not equal_spread:
+                    own = (total[a, b] - first[a, b] if side else first[a, b]) - sums / count
+                    spread += _OWN_SPREAD * (own - count * spread) / (count + len(total))
+                if a == b:
+                    spread += _RIDGE * total[a, a] / n_cells + _LEAST_VARIANCE
+                second[side, a, b] = second[side, b, a] = spread + sums / count**2
+            second[side, a, last] = second[side, last, a] = sign * first[last, a] / count
+        second[side, last, last] = 1
+        weight -= sign * invert(second[side]) / 2
+    for a in range(last + 1):
+        for b in range(a + 1):
+            is_used = a == last or not equal_spread
+            form[a, b] = (second[1, a, b] - second[0, a, b]) * is_used / (1 + (a == b))
+    form[last, last] += weight
 
 
-def _evaluate(quadratics: Floats, z: Floats) -> Floats:
-    return np.einsum("sij,sij->sj", quadratics.astype(np.float32) @ z, z)
+@kernel(allocates=False, reorders=True)
+def _evaluate(form: Floats, z: Floats, odds: Floats) -> None:
+    last = len(z)
+    for cell in range(len(odds)):
+        odds[cell] = form[last, last]
+    for a in range(last):
+        weight = form[last, a]
+        for cell in range(len(odds)):
+            odds[cell] += weight * z[a, cell]
+        for b in range(a + 1):
+            weight = form[a, b]
+            if weight != 0:
+                for cell in range(len(odds)):
+                    odds[cell] += weight * z[a, cell] * z[b, cell]

@@ -15,7 +15,7 @@ from .join import Clusters, join
 from .space import Floats, Space
 from .tree import NO_NODE, Tree
 
-_LEAST_LEAVES = 40
+_LEAST_LEAVES = 32
 
 
 class Hierarchy(NamedTuple):
@@ -35,8 +35,7 @@ def build_hierarchy(
 ) -> Hierarchy:
     """The tree of clusters 0, 1, …, none empty. Rows of cluster -1 are never read.
 
-    `measured` says that the columns are markers and no embedding. A marker's positive and negative
-    cells differ in spread, whereas in an embedding spread follows the depth of sequencing.
+    `measured` says that the columns are markers and no embedding.
     """
     rng = np.random.default_rng(seed)
     order = cluster.astype(np.int16).argsort(kind="stable").astype(np.int32)
@@ -47,13 +46,13 @@ def build_hierarchy(
         clusters = Clusters(space, members, rng)
         joins = list(zip(count(n_clusters), join(clusters)))
         root = 2 * n_clusters - 2
-        divider = Divider(space, members, root + 1, equal_spread=not measured, rng=rng)
+        divider = Divider(space, members, root + 1, rng)
         divider.grow(n_leaves or max(2 * n_clusters, _LEAST_LEAVES))
 
         tree, number = Tree.numbered(root, dict(reversed(joins)) | divider.children)
         leaves = {number[group]: rows for group, rows in divider.leaves.items()}
         cluster_nodes = np.array([number[group] for group in range(n_clusters)])
-        examiner = Examiner(space, tree, leaves, equal_spread=not measured, rng=rng)
+        examiner = Examiner(space, tree, leaves, rng)
         evidence = examiner.examine(_closest_pairs(tree, cluster_nodes, clusters.separations))
     leaf = np.full(len(cluster), NO_NODE, dtype=np.int32)
     for node, rows in leaves.items():

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .algebra import centre, fisher_direction
 from .bisect import bisect
 from .space import Floats, Rows, Space, sample
 from .tree import Tree
@@ -41,35 +42,31 @@ class Evidence(NamedTuple):
 class _Line(NamedTuple):
     """The way from one side of a fork to the other, as each half of the cells sees it."""
 
-    directions: Floats  # coordinates × halves
+    directions: Floats  # halves × coordinates
     origin: Floats  # on the boundary, for both
     agreement: float  # with the fork's sides, in the cells of the other half
 
 
 class Examiner:
     def __init__(
-        self,
-        space: Space,
-        tree: Tree,
-        leaves: Mapping[int, Rows],
-        *,
-        equal_spread: bool,
-        rng: np.random.Generator,
+        self, space: Space, tree: Tree, leaves: Mapping[int, Rows], rng: np.random.Generator
     ) -> None:
-        self._space, self._tree, self._equal_spread, self._rng = space, tree, equal_spread, rng
+        self._space, self._tree, self._rng = space, tree, rng
         # With the leaves laid out in the tree's order, every node's rows are one slice.
         own = np.zeros(tree.n_nodes, dtype=np.intp)
         own[list(leaves)] = [len(rows) for rows in leaves.values()]
         self._sizes, self._starts = tree.totals(own), np.zeros_like(own)
         for node, (left, right) in tree.children.items():
-            self._starts[[left, right]] = self._starts[node] + np.array([0, self._sizes[left]])
+            self._starts[left] = self._starts[node]
+            self._starts[right] = self._starts[node] + self._sizes[left]
         in_order = sorted(leaves, key=self._starts.__getitem__)
         self._order = np.concatenate([leaves[leaf] for leaf in in_order])
         self._half = rng.integers(2, size=self._order.max() + 1, dtype=bool)
         self._centres, self._variances = np.zeros((2, tree.n_nodes, space.width))
         for leaf, rows in leaves.items():
             values = space.take(rows[:: len(rows) // 100 + 1])
-            self._centres[leaf], self._variances[leaf] = values.mean(axis=0), values.var(axis=0)
+            self._centres[leaf] = centre(values)
+            self._variances[leaf] = np.einsum("ij,ij->j", values, values) / len(values)
 
     def examine(self, closest: Mapping[int, tuple[int, int]]) -> Evidence:
         """`closest` has, for a fork above the clusters, the least separated pair across it."""
@@ -93,14 +90,13 @@ class Examiner:
                 if self._holds(gap) and gap.depth >= _EMPTY_DEPTH:
                     line, valley = near_line, gap
             is_valley = self._holds(valley)
-            found.append((is_valley, *valley, line.agreement if line else 0.0))
+            # A valley fixes its own boundary. Any cut of a continuum can be learned from its sides.
+            agreement = line.agreement if line and is_valley else self._agreement_unaided(node)
+            found.append((is_valley, *valley, agreement))
             if not is_valley:
                 regions |= self._regions_below(line, region, pair)
-        verdict, depth, pvalue, agreement = np.reshape(found, (-1, 4)).T.astype(np.float64)
-        # A valley fixes its own boundary. Any cut of a continuum can be learned from its sides.
-        gradients = np.flatnonzero(verdict == 0)
-        agreement[gradients] = self._agreements_unaided(self._tree.forks[gradients].tolist())
-        return Evidence(verdict > 0, depth, pvalue, agreement)
+        verdict, *figures = np.reshape(found, (-1, 4)).T.astype(np.float64)
+        return Evidence(verdict > 0, *figures)
 
     def _rows(self, node: int) -> Rows:
         return self._order[self._starts[node] :][: self._sizes[node]]
@@ -111,21 +107,24 @@ class Examiner:
     def _learn(self, first: int, second: int) -> _Line | None:
         """Fisher's direction from each half, and the point where the sides meet in the other."""
         sampled = [sample(self._rows(node), _LEARNED_ROWS, self._rng) for node in (first, second)]
-        parts = [rows[self._half[rows] == half] for half in (False, True) for rows in sampled]
-        if min(map(len, parts)) == 0:
+        rows = np.concatenate(sampled)
+        part = self._half[rows] * np.int8(2)
+        part[len(sampled[0]) :] += 1
+        counts = np.bincount(part, minlength=4)
+        if not counts.all():
             return None
-        values = [self._space.take(rows) for rows in parts]
-        directions = np.array([_fisher(*values[:2]), _fisher(*values[2:])]).T
-        centre = np.concatenate(values).mean(axis=0)
-        held_out = np.concatenate(
-            [(part - centre) @ directions[:, 1 - at // 2] for at, part in enumerate(values)]
-        )
-        is_second = np.repeat([False, True, False, True], [len(rows) for rows in parts])
-        weights = self._sizes[[first, second]] / [len(rows) for rows in sampled]
+        order = part.argsort(kind="stable")
+        values, is_second = self._space.take(rows[order]), order >= len(sampled[0])
+        middle = centre(values)
+        a, b, c, _ = counts.cumsum().tolist()
+        one = fisher_direction(values[:a], values[a:b])
+        other = fisher_direction(values[b:c], values[c:])
+        directions = np.array([one, other], np.float32)
+        held_out = np.concatenate([values[:b] @ directions[1], values[b:] @ directions[0]])
+        weights = self._sizes[first] / len(sampled[0]), self._sizes[second] / len(sampled[1])
         boundary = _boundary(held_out, is_second, weights)
         # One step along the sum of two unit vectors moves both projections alike.
-        both = directions.sum(axis=1)
-        origin = centre + boundary * both / max(both @ directions[:, 0], 1e-9)
+        origin = middle + (one + other) * (boundary / max(1 + one @ other, 1e-9))
         return _Line(directions, origin, _agreement(held_out > boundary, is_second))
 
     def _test(
@@ -133,18 +132,17 @@ class Examiner:
     ) -> Valley:
         if line is None:
             return NO_VALLEY
-        share = min(_TESTED_ROWS / self._sizes[list(pair)].min(), 1)
+        share = min(_TESTED_ROWS / min(len(self._rows(node)) for node in pair), 1.0)
         count = min(int(share * len(region)), _MOST_TESTED_ROWS)
         if count == 0:
             return NO_VALLEY
-        rows = region if count == len(region) else sample(region, count, self._rng)
-        both = np.hstack(list(self._space.projections(rows, line.directions, line.origin)))
+        rows = sample(region, count, self._rng)
+        one, other = self._space.along(rows, line.directions.T).T
         # Halves that disagreed on where the cells are would make a mode each.
-        both += both.mean() - both.mean(axis=1, keepdims=True)
-        positions = np.where(self._half[rows], both[0], both[1])
-        steps = self._space.steps_at(line.origin)
-        if blur := _BLUR * np.linalg.norm(steps * line.directions.T, axis=1).max():
-            positions = positions + self._rng.normal(0, blur, len(rows))
+        positions = np.where(self._half[rows], one, other + (one - other).sum() / count)
+        positions -= (line.directions @ line.origin).sum() / 2 + (one - other).sum() / (2 * count)
+        if blur := _BLUR * self._space.step_along(line.directions, line.origin):
+            positions += self._rng.normal(0, blur, count)
         depth, pvalue = valley_at_zero(positions)
         return Valley(depth, min(pvalue * n_tests, 1.0))
 
@@ -155,34 +153,35 @@ class Examiner:
         forks = [child for child in pair if child in self._tree.children]
         if line is None or not forks:
             return dict.fromkeys(forks, region)
-        direction = line.directions.sum(axis=1)
+        direction = line.directions.sum(axis=0)
         position = self._space.along(region, direction)
-        regions = {}
+        spreads = np.sqrt(self._variances @ np.square(direction))
+        centres, regions = self._centres @ direction, {}
         for child in forks:
             sign = 1 if child == pair[1] else -1
             leaves = self._tree.leaves[self._tree.holds[child, self._tree.leaves]]
-            spreads = np.sqrt(self._variances[leaves] @ np.square(direction))
-            nearest = (sign * self._centres[leaves] @ direction - spreads).min()
+            nearest = (sign * centres[leaves] - spreads[leaves]).min()
             plane = float(min(sign * line.origin @ direction, nearest))
             regions[child] = region.compress(position >= plane if sign > 0 else position <= -plane)
         return regions
 
-    def _agreements_unaided(self, nodes: list[int]) -> Floats:
+    def _agreement_unaided(self, node: int) -> float:
         """How well half of a node's cells, divided afresh, divides the other as the fork does."""
-        halves, is_second = [], []
-        for node in nodes:
-            rows = self._rows(node)
-            picked = sample(np.arange(len(rows), dtype=np.int32), _LEARNED_ROWS * 2, self._rng)
-            for half in (picked[::2], picked[1::2]):
-                halves.append(self._space.take(rows[half]))
-                is_second.append(half >= self._sizes[self._tree.children[node][0]])
-        usable = [at for at, values in enumerate(halves) if len(values) > 1]
-        agreements = np.zeros(len(halves))
-        fitted = bisect([halves[at] for at in usable], equal_spread=self._equal_spread)
-        for at, found in zip(usable, fitted, strict=True):
-            side = found.sides(((halves[at ^ 1] - found.origin) @ found.axes).T)
-            agreements[at] = _agreement(side, is_second[at ^ 1])
-        return agreements.reshape(-1, 2).mean(axis=1)
+        rows = self._rows(node)
+        picked = sample(np.arange(len(rows), dtype=np.int32), 2 * _LEARNED_ROWS, self._rng)
+        is_second, half = (
+            picked >= self._sizes[self._tree.children[node][0]],
+            self._half[rows[picked]],
+        )
+        halves = [self._space.take(rows[picked[mask]]) for mask in (half, ~half)]
+        if min(map(len, halves)) < 2:
+            return 0.0
+        agreement = 0.0
+        for taught, other, expected in zip(halves, halves[::-1], (~half, half), strict=True):
+            found = bisect(taught, measured=self._space.measured)
+            side = found.sides(other)
+            agreement += _agreement(side, is_second[expected]) / 2
+        return agreement
 
 
 def _agreement(one: NDArray[np.bool_], other: NDArray[np.bool_]) -> float:
@@ -191,19 +190,10 @@ def _agreement(one: NDArray[np.bool_], other: NDArray[np.bool_]) -> float:
     return abs(n * both - a * b) / max(a * (n - a) * b * (n - b), 1) ** 0.5
 
 
-def _fisher(first: Floats, second: Floats) -> Floats:
-    """The unit direction that best parts two samples, nearer to their means' the fewer they are."""
-    means = first.mean(axis=0), second.mean(axis=0)
-    centred = np.concatenate([first - means[0], second - means[1]])
-    scatter = (centred.T @ centred).astype(np.float64)
-    n_rows, width = centred.shape
-    scatter.flat[:: width + 1] += scatter.trace() * (2 / n_rows + 0.01 / width) + 1e-12
-    direction = np.linalg.solve(scatter, means[1] - means[0])
-    return direction / max(np.linalg.norm(direction), 1e-300)
-
-
-def _boundary(positions: Floats, is_second: NDArray[np.bool_], weights: Floats) -> float:
+def _boundary(
+    positions: Floats, is_second: NDArray[np.bool_], weights: tuple[float, float]
+) -> float:
     """The threshold that leaves the least weight on the wrong side."""
     order = positions.argsort()
     last = int(np.where(is_second[order], -weights[1], weights[0]).cumsum()[:-1].argmax())
-    return float(positions[order[last : last + 2]].mean())
+    return float(positions[order[last]] + positions[order[last + 1]]) / 2

@@ -16,8 +16,12 @@ _LEAST_GAP = 1.5  # standard deviations
 def set_handfuls_aside(space: Space, rows: Rows) -> tuple[Rows, list[Rows]]:
     """The bulk of a cluster, and its far handfuls."""
     centre = space.take(rows[:: len(rows) // 200 + 1]).mean(axis=0)
-    blocks = space.projections(rows, np.eye(space.width), centre)
-    distances = np.concatenate([np.einsum("ij,ij->j", block, block) for block in blocks])
+
+    def from_centre(values: Floats) -> Floats:
+        values -= centre
+        return np.einsum("ij,ij->i", values, values)
+
+    distances = space.apply(from_centre, rows)
     handfuls: list[Rows] = []
     while len(handfuls) < _MOST_HANDFULS:
         if (is_far := _farthest_handful(space, rows, centre, distances)) is None:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..._jit import kernel
 
 Rows = NDArray[np.int32]
 Floats = NDArray[np.floating]
@@ -15,7 +18,7 @@ _MOST_SPREAD_RATIO = 3.0  # to the median column's; past it, a column is in othe
 _TIED_SHARE = 0.1
 _MOST_COLUMNS = 100  # wider tables go through their leading components
 _N_COMPONENTS = 50
-_BLOCK_VALUES = 1 << 17  # fits the processor's cache
+_BLOCK_VALUES = 1 << 16  # fits the processor's cache
 
 
 class Space:
@@ -23,6 +26,7 @@ class Space:
 
     def __init__(self, X: Floats, rows: Rows, *, measured: bool, rng: np.random.Generator) -> None:
         survey = X[sample(rows, _SURVEYED_ROWS, rng)].astype(np.float64)
+        self.measured = measured
         self._X, self._centre = X, survey.mean(axis=0)
         self._scale = 1 / _units(survey.std(axis=0), measured)
         self._lattices = _lattices((survey - self._centre) * self._scale)
@@ -36,44 +40,57 @@ class Space:
                 self._X[block] = (X[block] - self._centre) * self._scale @ axes
             self._centre, self._scale = np.zeros(axes.shape[1]), np.ones(axes.shape[1])
             self._lattices = {}
-        self._centre, self._scale = np.array([self._centre, self._scale], dtype=self._X.dtype)
         self.width = len(self._centre)
 
-    def steps_at(self, point: Floats) -> Floats:
-        """For each coordinate, how far apart rounding or counting has left the values there."""
-        steps = np.zeros(self.width)
-        for column, lattice in self._lattices.items():
-            steps[column] = np.interp(point[column], *lattice)
-        return steps
+    def step_along(self, directions: Floats, point: Floats) -> float:
+        """How far apart rounding or counting has left the values there, along any of the rows."""
+        if not self._lattices:
+            return 0.0
+        steps = [np.interp(point[column], *lattice) for column, lattice in self._lattices.items()]
+        return float(np.linalg.norm(steps * directions[:, list(self._lattices)], axis=1).max())
 
     def take(self, rows: Rows) -> Floats:
-        values = self._X.take(rows, axis=0)
-        values -= self._centre
-        values *= self._scale
-        return values.astype(np.float32, copy=False)
+        values = np.empty((len(rows), self.width), np.float32)
+        _take(self._X, rows, self._centre, self._scale, values)
+        return values
 
-    def projections(self, rows: Rows, axes: Floats, origin: Floats) -> Iterator[Floats]:
-        """`((take(rows) - origin) @ axes).T`, a block of rows at a time."""
-        weights = axes.T * self._scale
-        offsets = (weights @ self._centre + origin @ axes)[:, None].astype(self._X.dtype)
-        weights = weights.astype(self._X.dtype)
-        step = _BLOCK_VALUES // self._X.shape[1]
-        for start in range(0, max(len(rows), 1), step):
-            block = weights @ self._X.take(rows[start : start + step], axis=0).T
-            block -= offsets
-            yield block
+    def apply(self, function: Callable[[Floats], NDArray[Any]], rows: Rows) -> NDArray[Any]:
+        """`function(take(rows))`, which has an entry a row, from a block of rows at a time."""
+        step = _BLOCK_VALUES // self.width
+        if len(rows) <= step:
+            return function(self.take(rows))
+        starts = range(0, len(rows), step)
+        return np.concatenate([function(self.take(rows[at : at + step])) for at in starts])
 
-    def along(self, rows: Rows, direction: Floats) -> Floats:
-        """`take(rows) @ direction`."""
-        blocks = self.projections(rows, direction[:, None], np.zeros_like(direction))
-        return np.concatenate([block[0] for block in blocks])
+    def along(self, rows: Rows, directions: Floats) -> Floats:
+        """`take(rows) @ directions`."""
+        directions = directions.astype(np.float32)
+        return self.apply(lambda values: values @ directions, rows)
 
 
 def sample(rows: Rows, most: int, rng: np.random.Generator) -> Rows:
-    """At most `most` of the rows, in random order."""
-    if len(rows) <= 4 * most:
-        return rng.permutation(rows)[:most]
-    return rows[rng.choice(len(rows), most, replace=False)]
+    """All the rows, or one at random from each of `most` equal runs of them."""
+    if len(rows) <= most:
+        return rows
+    picked = np.empty(most, rows.dtype)
+    _pick(rows, rng.random(most), picked)
+    return picked
+
+
+@kernel(allocates=False)
+def _pick(rows: Rows, chances: Floats, picked: Rows) -> None:
+    start = 0
+    for at in range(len(picked)):
+        end = (at + 1) * len(rows) // len(picked)
+        picked[at], start = rows[start + int(chances[at] * (end - start))], end
+
+
+@kernel(allocates=False)
+def _take(X: Floats, rows: Rows, centre: Floats, scale: Floats, values: Floats) -> None:
+    for at in range(len(rows)):
+        row = X[rows[at]]
+        for column in range(len(centre)):
+            values[at, column] = (row[column] - centre[column]) * scale[column]
 
 
 def _units(spread: Floats, measured: bool) -> Floats:
@@ -94,7 +111,9 @@ def _lattices(survey: Floats) -> dict[int, tuple[Floats, Floats]]:
     """
     lattices = {}
     ordered = np.sort(survey.T)
-    for column in np.flatnonzero((np.diff(ordered) == 0).mean(axis=1) > _TIED_SHARE).tolist():
+    for column in np.flatnonzero(
+        (np.diff(ordered) == 0).sum(axis=1) > _TIED_SHARE * len(survey)
+    ).tolist():
         values, counts = np.unique(ordered[column], return_counts=True)
         if len(values) > 2:
             gaps = np.diff(values, prepend=-np.inf, append=np.inf)

@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, betaincinv
 
+from ..._jit import kernel
 from .space import Floats
 
 # Windows go by rank, counted outwards from the point, so they suit any scale and any sizes.
 _VALLEY_SHARES = np.array([0.0, 0.03, 0.1, 0.25])  # of the smaller side, taken from both
 _PEAK_SHARES = np.array([[0.0, 0.95], [0.05, 0.3], [0.15, 0.6], [0.4, 0.85]])  # of their own side
+_VALLEYS, _SIDES = np.ogrid[: len(_VALLEY_SHARES), :2]
 _LEAST_SIDE = 3
 _TINY = 1e-30
-_CONFIDENCE = 0.95  # that the depth is at least as reported, so that a few cells show none
+# That the depth is at least as reported, whichever window gave it. So a few cells show none.
+_CONFIDENCE = 1 - 0.05 / len(_VALLEY_SHARES)
 
 
 class Valley(NamedTuple):
@@ -33,24 +36,35 @@ def valley_at_zero(positions: Floats) -> Valley:
     a binomial test for each side. Both must reject, and the windows tried are paid for by
     Bonferroni's rule.
     """
-    ordered = np.sort(positions).astype(np.float64)
+    ordered = np.sort(positions)
     n_below = int(ordered.searchsorted(0))
-    sides = -ordered[:n_below][::-1], ordered[n_below:]
-    smaller = min(map(len, sides))
-    if smaller < _LEAST_SIDE:
+    if min(n_below, len(ordered) - n_below) < _LEAST_SIDE:
         return NO_VALLEY
-    edge = (_VALLEY_SHARES * smaller).astype(np.intp)[:, None]
-    n_inside, width = 2 * edge, sides[0][edge] + sides[1][edge]
-    pvalues, depths = [], []
-    for side in sides:
-        ranks = (_PEAK_SHARES * (len(side) - 1)).round().astype(np.intp)
-        near, far = np.maximum(ranks[:, 0], edge), np.maximum(ranks[:, 1], edge)
-        n_peak, span = far - near, side[far] - side[near] + _TINY
-        tried = bdtr(n_inside, n_inside + n_peak, width / (width + span))
-        best = np.arange(len(edge)), tried.argmin(axis=1)
-        pvalues.append(tried[best])
-        share = betaincinv(n_inside[:, 0] + 1, np.maximum(n_peak[best], 0.5), _CONFIDENCE)
-        depth = 1 - share / (1 - share) * span[best] / (width[:, 0] + _TINY)
-        depths.append(depth * (n_peak[best] > 0))
-    pvalue = float(np.maximum(*pvalues).min()) * len(_VALLEY_SHARES) * len(_PEAK_SHARES)
-    return Valley(float(np.minimum(*depths).max(initial=0)), min(pvalue, 1.0))
+    windows = np.empty((3, len(_VALLEY_SHARES), 2, len(_PEAK_SHARES)))
+    _measure(ordered, n_below, windows)
+    n_inside, n_peak, widths = windows
+    tried = bdtr(n_inside, (n_inside + n_peak).astype(np.intp), widths / (widths + 1))
+    pvalue = float(tried.min(axis=2).max(axis=1).min()) * len(_VALLEY_SHARES) * len(_PEAK_SHARES)
+    n_inside, n_peak, widths = windows[:, _VALLEYS, _SIDES, tried.argmin(axis=2)]
+    share = betaincinv(n_inside + 1, np.maximum(n_peak, 0.5), _CONFIDENCE)
+    depths = (1 - share / (1 - share) / widths) * (n_peak > 0)
+    return Valley(max(float(depths.min(axis=1).max()), 0.0), min(pvalue, 1.0))
+
+
+@kernel(allocates=False)
+def _measure(ordered: Floats, n_below: int, windows: Floats) -> None:
+    """By valley, side and peak: the cells in the valley and the peak, and their widths' ratio."""
+    counts = n_below, len(ordered) - n_below
+    for valley in range(len(_VALLEY_SHARES)):
+        edge = int(_VALLEY_SHARES[valley] * min(counts[0], counts[1]))
+        width = ordered[n_below + edge] - ordered[n_below - 1 - edge] + _TINY
+        for side in range(2):
+            first, outwards = n_below - 1 + side, 2 * side - 1
+            for peak in range(len(_PEAK_SHARES)):
+                near = max(int(_PEAK_SHARES[peak, 0] * (counts[side] - 1) + 0.5), edge)
+                far = max(int(_PEAK_SHARES[peak, 1] * (counts[side] - 1) + 0.5), edge)
+                span = abs(ordered[first + outwards * far] - ordered[first + outwards * near])
+                # The gap that holds a given point is twice as long as others, so it counts as two.
+                windows[0, valley, side, peak] = 2 * edge + 1
+                windows[1, valley, side, peak] = far - near
+                windows[2, valley, side, peak] = width / (span + _TINY)
