@@ -57,6 +57,31 @@ def test_levels_are_restored_whatever_the_shares(shares):
     assert worst_error(aligned, true, batch, truth) < 0.6
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_batch_that_is_dim_on_every_marker_finds_its_populations(seed):
+    true, batch, truth = cells([EVEN] * 4 + [[0.8, 0.2, 0, 0]], seed=seed)
+    values = np.where(batch[:, None] == 4, 0.4 * true, true)
+    assert worst_error(fit(values, batch).apply(values, batch), true, batch, truth) < 1
+
+
+@pytest.mark.parametrize("n_markers", [1, 2, 5])
+def test_an_unstained_batch_is_not_taken_for_a_dim_one(n_markers):
+    values, batch, truth = cells([EVEN] * 4)
+    # A fifth of the cells of the other batches are negative on every marker too.
+    is_negative = (batch == 3) | (np.arange(len(batch)) % 5 == 0)
+    values = (values - LEVELS[truth] * is_negative[:, None])[:, :n_markers]
+    assert np.abs(fit(values, batch).apply(values, batch) - values).max() < NOISE
+
+
+def test_missing_values_and_rows_without_a_batch_stay_missing():
+    true, batch, _ = cells([EVEN] * 2)
+    values = distort(true, batch).clip(min=0)
+    alignment = fit(values, batch)
+    values[0, 1], batch[1] = np.nan, -1
+    missing = np.argwhere(np.isnan(alignment.apply(values, batch))).tolist()
+    assert missing == [[0, 1], *([1, column] for column in range(5))]
+
+
 @pytest.mark.parametrize("shares", [[EVEN] * 12, [EVEN, [0.4, 0.25, 0, 0], [0, 0, 1, 0], EVEN]])
 def test_batches_that_agree_are_not_moved_at_all(shares):
     values, batch, _ = cells(shares)

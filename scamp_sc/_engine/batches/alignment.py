@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_VALUES_A_BLOCK = 1 << 16
+from ..._jit import kernel
+
 INWARD = (1.0, -1.0)  # from the floor, and from the ceiling
 
 
@@ -53,66 +54,57 @@ class Alignment(NamedTuple):
     ) -> NDArray[np.floating]:
         """Rows × columns in the shared units. A row whose batch is -1 gets NaN."""
         aligned = np.empty(values.shape, values.dtype)
-        bends = self._bends()
-        largest = np.finfo(values.dtype).max
-        step = max(_VALUES_A_BLOCK // values.shape[1], 1)
-        for start in range(0, len(values), step):
-            own, of_row = values[start : start + step], batch[start : start + step]
-            with np.errstate(over="ignore"):
-                block = own * self.gain[of_row] + self.offset[of_row]
-            for bend in bends:
-                bend.apply(block[:, bend.column], of_row)
-            for bend in bends:  # exactly, whatever was rounded
-                bend.pin(block[:, bend.column], own[:, bend.column], of_row)
-            aligned[start : start + step] = block.clip(-largest, largest, out=block)
-        aligned[batch < 0] = np.nan
+        # numba compiles anew for every layout and type of array.
+        maps = np.stack([self.gain, self.offset, *self.own_ends, *np.concatenate(self._bends())], 1)
+        _map_rows(
+            np.require(values, requirements=["C", "A", "W"]),
+            np.array(batch, np.int32),
+            np.array(maps, np.float64, order="C"),
+            np.array(self.shared_ends, np.float64, order="C"),
+            float(np.finfo(values.dtype).max),
+            aligned,
+        )
         return aligned
 
     def in_own_units(self, values: ArrayLike, columns: ArrayLike) -> NDArray[np.float64]:
         """Batches × values: where a shared value of each of `columns` lies in each batch."""
         part = self.of_columns(columns)
-        own = np.tile(np.asarray(values, dtype=np.float64), (len(part.gain), 1))
-        for bend in reversed(part._bends()):
-            bend.undo(own[:, bend.column])
+        (low, high), (below, above) = part._bends()
+        own = np.asarray(values, dtype=np.float64)
+        own = own + np.maximum(own - high, 0) * (1 / above - 1)
+        own += np.minimum(own - low, 0) * (1 / below - 1)
         return (own - part.offset) / part.gain
 
-    def _bends(self) -> list[_Bend]:
-        bends = []
-        for side, column in np.argwhere(~np.isnan(self.own_ends).all(axis=1)).tolist():
-            inward, own = INWARD[side], self.own_ends[side, :, column]
-            end = self.shared_ends[side, column]
-            miss = inward * (own * self.gain[:, column] + self.offset[:, column] - end)
-            # The stretch next to the end is doubled or halved, for just as far as it takes.
-            slope = np.where(miss > 0, 2.0, 0.5)
-            reach = np.nan_to_num(np.maximum(2 * miss, -miss))
-            bends.append(_Bend(column, inward, own, end, end + inward * reach, slope))
-        return bends
+    def _bends(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """For each of `own_ends`, the knee past which distances change, and by what factor."""
+        inward, end = np.reshape(INWARD, (2, 1, 1)), self.shared_ends[:, None]
+        miss = inward * (self.own_ends * self.gain + self.offset - end)
+        # The stretch next to the end is doubled or halved, for just as far as it takes.
+        knee = end + inward * np.maximum(2 * miss, -miss)
+        return np.nan_to_num(knee), np.select([miss > 0, miss <= 0], [2.0, 0.5], 1.0)
 
 
-class _Bend(NamedTuple):
-    """One end of one column. From each batch's `knee` outwards, distances grow by `slope`."""
-
-    column: int
-    inward: float
-    own_end: NDArray[np.float64]
-    shared_end: float
-    knee: NDArray[np.float64]
-    slope: NDArray[np.float64]
-
-    def apply(self, values: NDArray[np.float64], batch: NDArray[np.integer]) -> None:
-        extra = np.where(np.isnan(self.own_end), 0.0, self.slope - 1)
-        values += self._past(values, self.knee[batch]) * extra[batch]
-
-    def undo(self, values: NDArray[np.float64]) -> None:
-        """`values` has one entry for each batch."""
-        extra = np.where(np.isnan(self.own_end), 0.0, 1 / self.slope - 1)
-        values += self._past(values, self.knee) * extra
-
-    def pin(
-        self, values: NDArray[np.float64], own: NDArray[np.floating], batch: NDArray[np.integer]
-    ) -> None:
-        is_at_end = np.less_equal if self.inward > 0 else np.greater_equal
-        np.putmask(values, is_at_end(own, self.own_end[batch]), self.shared_end)
-
-    def _past(self, values: NDArray[np.float64], knee: NDArray[np.float64]) -> NDArray[np.float64]:
-        return (np.minimum if self.inward > 0 else np.maximum)(values - knee, 0.0)
+@kernel(allocates=False)
+def _map_rows(
+    values: NDArray[np.floating],
+    batch: NDArray[np.int32],
+    maps: NDArray[np.float64],
+    shared_ends: NDArray[np.float64],
+    largest: float,
+    aligned: NDArray[np.floating],
+) -> None:
+    for i in range(len(values)):
+        at = batch[i]
+        for j in range(values.shape[1]):
+            own = values[i, j]
+            gain, offset = maps[at, 0, j], maps[at, 1, j]
+            floor, ceiling = maps[at, 2, j], maps[at, 3, j]
+            low, high, below, above = maps[at, 4, j], maps[at, 5, j], maps[at, 6, j], maps[at, 7, j]
+            value = np.float64(own) * gain + offset
+            value += min(value - low, 0.0) * (below - 1)
+            value += max(value - high, 0.0) * (above - 1)
+            value = min(max(value, -largest), largest)
+            # A pile lands exactly, whatever was rounded.
+            value = shared_ends[0, j] if own <= floor else value
+            value = shared_ends[1, j] if own >= ceiling else value
+            aligned[i, j] = value if at >= 0 and own == own else np.nan

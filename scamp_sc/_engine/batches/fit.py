@@ -1,4 +1,4 @@
-"""Fitting an alignment: by turns, groups of like cells, and each batch's line through them."""
+"""Fitting an alignment: which cells are looked at, in what units, and which columns move."""
 
 from __future__ import annotations
 
@@ -11,16 +11,14 @@ from scipy.special import chdtrc
 from ..parallel.blas import one_blas_thread
 from .alignment import Alignment
 from .ends import with_ends
-from .lines import fitted_lines, relative_to, starting_lines
-from .mixture import Lines, Mixture
+from .lines import relative_to
 from .sample import Sample, members_of
+from .turns import fit_by_turns
 
 FEWEST_CELLS = 20
 """A smaller batch is taken to be like the typical one."""
 
-_GROUPS = (6, 12, 30)  # few groups find a large shift, and many tell it from a change of shares
-_TURNS = 6  # with each number of groups
-_ROWS, _EARLY_ROWS = 150_000, 24_000  # of all batches together; only the last turns see them all
+_ROWS, _EARLY_ROWS = 100_000, 24_000  # of all batches together; only the last turns see them all
 _LEAST_ROWS = 200  # of one batch
 _FARTHEST = 8.0  # in spreads from a batch's median
 _CHANCE = 1e-4  # of moving a column in which the batches agree
@@ -66,29 +64,11 @@ def _gains_and_offsets(
     ]
     sample = Sample(np.concatenate(standard, dtype=np.float32), sample.sizes)
 
-    lines, evidence = _fit_by_turns(sample, known, seed)
+    early = sample.head(max(_EARLY_ROWS // len(known), _LEAST_ROWS))
+    lines, evidence = fit_by_turns(early, sample, known, seed)
     if anchored:
         lines = relative_to(lines, lines.level[-1], lines.slope[-1])
     # Where the batches agree, every value and every tie stays exactly as it is.
     moved = known & (chdtrc(2, evidence.max(axis=0)) * len(known) < _CHANCE)
     gain = np.where(moved, 1 / lines.slope, 1)
     return gain, np.where(moved, middle - gain * (middle + spread * lines.level), 0)
-
-
-def _fit_by_turns(
-    sample: Sample, known: NDArray[np.bool_], seed: int
-) -> tuple[Lines, NDArray[np.float64]]:
-    early = sample.head(max(_EARLY_ROWS // len(known), _LEAST_ROWS))
-    lines = starting_lines(sample, known)
-    for n_groups in _GROUPS:
-        is_last = n_groups == _GROUPS[-1]
-        mixture = Mixture.seeded(early, lines, n_groups, seed)
-        for _ in range(2):
-            mixture = Mixture.fitted(mixture.totals(early, lines, known), lines, known, alike=True)
-        for rows in [early] * _TURNS + [sample] * 2 * is_last:
-            totals = mixture.totals(rows, lines, known)
-            mixture = Mixture.fitted(totals, lines, known, alike=not is_last)
-            lines, evidence = fitted_lines(totals, mixture, lines, known)
-            lines = relative_to(lines, lines.level.mean(axis=0), lines.slope.mean(axis=0))
-            mixture = Mixture.fitted(totals, lines, known, alike=not is_last)
-    return lines, evidence

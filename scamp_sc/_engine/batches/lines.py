@@ -17,19 +17,22 @@ _SLOPES = (1 / 3, 3.0)
 _FAR = 2.0  # in standard errors: a group so far off the line counts half
 
 
-def starting_lines(sample: Sample, known: NDArray[np.bool_]) -> Lines:
-    """Shift a batch only as far as both ends of its range agree.
+def starting_lines(sample: Sample, known: NDArray[np.bool_]) -> tuple[Lines, Lines]:
+    """Two guesses at each batch: that it is only shifted, and that it is dim as a whole too.
 
-    A population that is absent moves one end of a marker's range. A batch effect moves both.
+    A population that is absent moves one end of a marker's range, and a batch effect moves both.
+    So a marker is shifted only as far as its ends agree. A batch is as dim as its brightest marker.
     """
     ends = np.ma.masked_array(sample.quantiles([_TAIL, 1 - _TAIL]), [~known, ~known])
-    low, high = (ends - np.ma.median(ends, axis=1, keepdims=True)).filled(0)
-    level = np.median([low, high, np.zeros_like(low)], axis=0)
-    return Lines(level, np.ones_like(level))
+    low, high = typical = np.ma.median(ends, axis=1)
+    shift = np.median([*(ends - typical[:, None]).filled(0), np.zeros(known.shape)], axis=0)
+    brightness = ((ends[1] - shift - low) / (high - low)).max(axis=1).filled(1)
+    slope = brightness.clip(_SLOPES[0], 1)[:, None] * np.ones(known.shape)
+    return Lines(shift, np.ones(known.shape)), Lines(shift + low.filled(0) * (1 - slope), slope)
 
 
 def fitted_lines(
-    totals: Totals, mixture: Mixture, lines: Lines, known: NDArray[np.bool_]
+    totals: Totals, mixture: Mixture, lines: Lines, known: NDArray[np.bool_], start: Lines
 ) -> tuple[Lines, NDArray[np.float64]]:
     """Regress each batch's means on the groups' centres. Also gives each line's chi-square."""
     counts = totals.counts + 1e-9
@@ -40,12 +43,12 @@ def fitted_lines(
     miss = (means - lines.level[:, None]) / lines.slope[:, None] - centres
     # A group far off the line differs by its biology.
     weight = known[:, None] / (error + (miss / _FAR) ** 2)
-    # Least squares for the level and the tilt, each drawn toward the typical batch's.
+    # Least squares for the level and the tilt, drawn toward no shift and the first slope.
     excess = means - centres
     w, wx, wxx = ((weight * centres**power).sum(axis=1) for power in range(3))
     wy, wxy = (weight * excess).sum(axis=1), (weight * excess * centres).sum(axis=1)
     a, c = w + 1 / (1 + (lines.level**2).max(axis=0)), wxx + _SLOPE_SPREAD**-2
-    tilt = (a * wxy - wx * wy) / (a * c - wx**2)
+    tilt = (a * (wxy + (start.slope - 1) / _SLOPE_SPREAD**2) - wx * wy) / (a * c - wx**2)
     slope = np.clip(1 + tilt, *_SLOPES)
     level = (wy - wx * (slope - 1)) / a
     return Lines(level, slope), level * wy + (slope - 1) * wxy

@@ -21,6 +21,12 @@ class Totals(NamedTuple):
     counts: NDArray[np.float64]  # batches × groups × 1
     sums: NDArray[np.float64]  # batches × groups × columns
     squares: NDArray[np.float64]
+    likelihood: NDArray[np.float64]  # by batch, the mean logarithm of its cells' densities
+
+    @property
+    def shares(self) -> NDArray[np.float64]:
+        counts = self.counts[..., 0] + 0.5
+        return counts / counts.sum(axis=1, keepdims=True)
 
 
 class Lines(NamedTuple):
@@ -28,6 +34,10 @@ class Lines(NamedTuple):
 
     level: NDArray[np.float64]
     slope: NDArray[np.float64]
+
+    def where(self, chosen: NDArray[np.bool_], others: Lines) -> Lines:
+        """These lines where `chosen`, and the `others` elsewhere."""
+        return Lines(*np.where(chosen, self, others))
 
     def shared(self, sample: Sample) -> NDArray[np.float64]:
         batch = sample.batch
@@ -63,15 +73,17 @@ class Mixture(NamedTuple):
         constant = np.log(self.shares) - constant.sum(axis=2) / 2
         # The log density is linear in 1, the values and their squares, and so are the totals.
         weights = np.dstack([constant, centres * precision, -precision / 2]).astype(np.float32)
-        totals = np.empty(weights.shape)
+        totals, likelihood = np.empty(weights.shape), np.empty(len(weights))
         for batch, rows in enumerate(sample.each()):
             terms = np.hstack([np.ones((len(rows), 1), np.float32), rows, rows**2])
             odds = weights[batch] @ terms.T
-            odds -= odds.max(axis=0)
+            odds -= (best := odds.max(axis=0))
             np.exp(np.maximum(odds, -30, out=odds), out=odds)  # subnormal numbers are slow
-            odds /= odds.sum(axis=0)
+            odds /= (total := odds.sum(axis=0))
             totals[batch] = odds @ terms
-        return Totals(*np.split(totals, [1, 1 + known.shape[1]], axis=2))
+            likelihood[batch] = (best + np.log(total)).sum() / len(rows)
+        counts, sums, squares = np.split(totals, [1, 1 + known.shape[1]], axis=2)
+        return Totals(counts, sums, squares, likelihood)
 
     @classmethod
     def fitted(
@@ -89,5 +101,4 @@ class Mixture(NamedTuple):
         common = scatter.sum(axis=0) / n_cells.sum(axis=0)
         own = (scatter + _BORROWED_CELLS * common) / (n_cells + _BORROWED_CELLS)
         variances = np.broadcast_to(common if alike else own, own.shape) + _LEAST_VARIANCE
-        shares = totals.counts[..., 0] + 0.5
-        return cls(centres, variances, shares / shares.sum(axis=1, keepdims=True))
+        return cls(centres, variances, totals.shares)
