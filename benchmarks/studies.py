@@ -1,6 +1,6 @@
 """`batch_key` on real studies, on effects planted in real cells, and its cost.
 
-`studies` and `planted` take a folder of h5ad files with labels in `obs["truth"]`. A study also has
+Each command takes a folder of h5ad files with labels in `obs["truth"]`. A study also has
 `obs["sample"]`, and may have `obs["batch"]`.
 """
 
@@ -19,7 +19,7 @@ import pandas as pd
 from accuracy import f1_by_population
 from anndata import AnnData
 from numpy.typing import NDArray
-from scoring import labelled_ari, print_table
+from scoring import labelled_ari, over_seeds, print_table
 
 import scamp_sc as ss
 from scamp_sc.tl import _batches
@@ -68,105 +68,120 @@ def ari_within_samples(adata: AnnData, found: NDArray[np.int64]) -> float:
     return float(np.mean([labelled_ari(adata.obs["truth"].iloc[at], found[at]) for at in samples]))
 
 
+def scores_of(result: AnnData) -> dict[str, float]:
+    truth, found, wrong = result.obs["truth"], codes(result), 100 * miscounted(result)
+    return {
+        "clusters": found.max() + 1,
+        "ARI": labelled_ari(truth, found),
+        "F1": f1_by_population(truth, found).mean(),
+        "best cut": best_cut(result),
+        "% miscounted, mean": wrong.mean(),
+        "worst sample": round(wrong.max()),
+    }
+
+
+def each_sample_alone(adata: AnnData, seed: int) -> NDArray[np.int64]:
+    found = np.zeros(adata.n_obs, dtype=np.int64)
+    for rows in adata.obs.groupby("sample", observed=True).indices.values():
+        found[rows] = codes(cluster(adata[rows], rng=seed))
+    return found
+
+
 def run_studies(args: argparse.Namespace) -> None:
-    shared, separate = [], []
+    shared, separate, seeds = [], [], range(args.seeds)
     for path in sorted(args.folder.glob(f"{args.only}*.h5ad")):
-        adata = ad.read_h5ad(path)
+        adata, study = ad.read_h5ad(path), {"study": path.stem}
         # Where each sample's gates have their own names, a sample can only be scored by itself.
         by_sample = (adata.obs.groupby("truth", observed=True)["sample"].nunique() == 1).all()
+        runs = {}
         if by_sample:
-            alone = np.zeros(adata.n_obs, dtype=np.int64)
-            for rows in adata.obs.groupby("sample", observed=True).indices.values():
-                alone[rows] = codes(cluster(adata[rows], rng=args.seed))
-            score = f"{ari_within_samples(adata, alone):.3f}"
-            separate.append(
-                {"study": path.stem, "`batch_key`": "each sample alone", "clusters": ""}
-                | {"ARI within samples": score}
-            )
+            runs["each sample alone"] = [each_sample_alone(adata, seed) for seed in seeds]
         for key in [None, *(key for key in ("batch", "sample") if key in adata.obs)]:
-            result = cluster(adata, batch_key=key, rng=args.seed)
-            truth, found = adata.obs["truth"], codes(result)
-            row = {
-                "study": path.stem,
-                "`batch_key`": key or "none",
-                "clusters": str(found.max() + 1),
-            }
+            results = (cluster(adata, batch_key=key, rng=seed) for seed in seeds)
             if by_sample:
-                score = f"{ari_within_samples(adata, found):.3f}"
-                separate.append(row | {"ARI within samples": score})
-                continue
-            wrong = miscounted(result)
-            row["ARI"] = f"{labelled_ari(truth, found):.3f}"
-            row["F1"] = f"{f1_by_population(truth, found).mean():.3f}"
-            row["best cut"] = f"{best_cut(result):.3f}"
-            row["miscounted: mean, worst"] = f"{wrong.mean():.1%}, {wrong.max():.1%}"
-            shared.append(row)
+                runs[key or "none"] = list(map(codes, results))
+            else:
+                scores = over_seeds(list(map(scores_of, results)))
+                shared.append(study | {"`batch_key`": key or "none"} | scores)
+        for name, found in runs.items():
+            aris = [{"ARI within samples": ari_within_samples(adata, each)} for each in found]
+            separate.append(study | {"`batch_key`": name} | over_seeds(aris))
     for rows in filter(None, (shared, separate)):
         print_table(rows)
 
 
 def distorted(adata: AnnData, rng: np.random.Generator) -> AnnData:
-    sample, shape = adata.obs["sample"].to_numpy(), (N_SAMPLES, adata.n_vars)
+    sample = adata.obs["sample"].to_numpy()
+    shape = sample.max() + 1, adata.n_vars
     gain, offset = rng.uniform(*GAINS, shape), rng.normal(0, OFFSET, shape) * adata.X.std(axis=0)
-    return AnnData(adata.X * gain[sample] + offset[sample], obs=adata.obs, var=adata.var)
+    values = (adata.X * gain[sample] + offset[sample]).astype(adata.X.dtype)
+    return AnnData(values, obs=adata.obs.copy(), var=adata.var)
 
 
-def odds_of(population: str, result: AnnData, samples: NDArray[np.bool_]) -> float:
+def odds_of(population: str, result: AnnData, samples: NDArray[np.bool_]) -> np.float64:
     """Its cells in these samples for each other cell, by `get.counts`."""
     result.obs["called"] = called(result)
     totals = ss.get.counts(result, "sample", key="called").to_df()[samples].sum()
-    return float(totals.get(population, 0) / totals.drop(population, errors="ignore").sum())
+    return totals.get(population, 0) / totals.drop(population, errors="ignore").sum()
+
+
+def planted(adata: AnnData, seed: int) -> dict[str, float]:
+    rng, truth = np.random.default_rng(seed), adata.obs["truth"]
+    adata.obs["sample"] = sample = rng.integers(N_SAMPLES, size=adata.n_obs)
+    plain, shifted = cluster(adata, rng=seed), distorted(adata, rng)
+    at_random = cluster(adata, batch_key="sample", rng=seed)
+    scores = {
+        "ARI": labelled_ari(truth, codes(plain)),
+        "distorted": labelled_ari(truth, codes(cluster(shifted, rng=seed))),
+        "and aligned": labelled_ari(truth, codes(cluster(shifted, batch_key="sample", rng=seed))),
+    }
+
+    # Many cells have no label, so the populations are taken as the undistorted run finds them.
+    shifted.obs["truth"] = populations = called(plain)
+    population = populations.value_counts().index[:2][-1]
+    is_in = (populations == population).to_numpy()
+    is_even, is_first = np.arange(N_SAMPLES) % 2 == 0, np.arange(N_SAMPLES) == 0
+    gone = is_in & is_even[sample] & (rng.random(adata.n_obs) > 1 / THINNING)
+    thinned = cluster(shifted[~gone], batch_key="sample", rng=seed)
+    absent = cluster(shifted[~(is_in & is_first[sample])], batch_key="sample", rng=seed)
+    fold = odds_of(population, thinned, ~is_even) / odds_of(population, thinned, is_even)
+    left = odds_of(population, absent, is_first) / odds_of(population, absent, ~is_first)
+    return scores | {
+        f"thinned {THINNING}-fold, counted as": fold,
+        "absent, share of the usual count": left,
+        "cells moved by random batches": np.count_nonzero(codes(plain) != codes(at_random)),
+    }
 
 
 def run_planted(args: argparse.Namespace) -> None:
     rows = []
     for path in sorted(args.folder.glob(f"{args.only}*.h5ad")):
-        adata, rng = ad.read_h5ad(path), np.random.default_rng(args.seed)
-        if "X_pca" in adata.obsm:
-            continue
-        truth = adata.obs["truth"]
-        adata.obs["sample"] = sample = rng.integers(N_SAMPLES, size=adata.n_obs)
-        plain, shifted = codes(cluster(adata)), distorted(adata, rng)
-        at_random = codes(cluster(adata, batch_key="sample"))
-
-        population = str(truth.value_counts().index[1])
-        is_in = (truth == population).to_numpy()
-        is_even, is_first = np.arange(N_SAMPLES) % 2 == 0, np.arange(N_SAMPLES) == 0
-        gone = is_in & is_even[sample] & (rng.random(adata.n_obs) > 1 / THINNING)
-        thinned = cluster(shifted[~gone], batch_key="sample")
-        absent = cluster(shifted[~(is_in & is_first[sample])], batch_key="sample")
-        fold = odds_of(population, thinned, ~is_even) / odds_of(population, thinned, is_even)
-        left = odds_of(population, absent, is_first) / odds_of(population, absent, ~is_first)
-        aligned = codes(cluster(shifted, batch_key="sample"))
-        rows.append(
-            {
-                "file": path.stem,
-                "ARI": f"{labelled_ari(truth, plain):.3f}",
-                "distorted": f"{labelled_ari(truth, codes(cluster(shifted))):.3f}",
-                "and aligned": f"{labelled_ari(truth, aligned):.3f}",
-                f"thinned {THINNING}-fold, counted as": f"{fold:.1f}-fold",
-                "absent, counted as": f"{left:.1%} of the usual",
-                "cells moved by random batches": str(np.count_nonzero(plain != at_random)),
-            }
-        )
+        if "X_pca" not in (adata := ad.read_h5ad(path)).obsm:
+            runs = [planted(adata, seed) for seed in range(args.seeds)]
+            rows.append({"file": path.stem} | over_seeds(runs))
     print_table(rows)
 
 
-def run_cost(args: argparse.Namespace) -> None:
-    """A million cells in 100 batches. Everything that `batch_key` adds counts as aligning."""
-    adata = ss.datasets.study(100, 10_000, 100)
-    # Eight more markers, which are dim on every cell and pile up at zero.
-    rng, batch = np.random.default_rng(0), adata.obs["batch"].cat.codes
-    others = rng.normal(rng.uniform(0.4, 0.8, (100, 8))[batch], 0.4).clip(min=0)
-    adata = AnnData(np.hstack([adata.X, others], dtype=np.float32), obs=adata.obs)
-    cluster(adata[::200], batch_key="batch")  # compile
-    aligned = AnnData(ss.get.aligned(cluster(adata, batch_key="batch", n_iter=1)))
+def million(adata: AnnData, n_cells: int = 1_000_000, n_batches: int = 100) -> AnnData:
+    """Cells drawn from one batch of a study, with a little noise, in distorted batches."""
+    rng = np.random.default_rng(0)
+    largest = adata.X[adata.obs["batch"] == adata.obs["batch"].mode()[0]]
+    values = largest[rng.integers(len(largest), size=n_cells)]
+    values += rng.normal(0, 0.05, values.shape) * largest.std(axis=0)
+    obs = pd.DataFrame({"sample": np.arange(n_cells) * n_batches // n_cells}).rename(index=str)
+    return distorted(AnnData(values, obs=obs), rng)
 
-    seconds = []
-    for data, key in ((aligned, None), (adata, "batch")):
-        start = time.process_time()
-        ss.tl.scamp(data, batch_key=key, n_jobs=1, progress=False)
-        seconds.append(time.process_time() - start)
+
+def cost(adata: AnnData) -> dict[str, str]:
+    """Everything that `batch_key` adds counts as aligning. Both calls cluster the same values."""
+    aligned = AnnData(ss.get.aligned(cluster(adata, batch_key="sample", n_iter=1)))
+    seconds = np.empty((3, 2))
+    for repeat, which in np.ndindex(seconds.shape):
+        data, key = (adata, "sample") if which else (aligned, None)
+        start = time.perf_counter()
+        ss.tl.scamp(data, batch_key=key, progress=False)
+        seconds[repeat, which] = time.perf_counter() - start
+    without, with_key = np.median(seconds, axis=0)
 
     peaks, align = [], _batches.align
 
@@ -178,15 +193,22 @@ def run_cost(args: argparse.Namespace) -> None:
         return outcome
 
     with mock.patch.object(_batches, "align", traced):
-        ss.tl.scamp(adata, batch_key="batch", n_iter=1, n_jobs=1, progress=False)
-    row = {
+        ss.tl.scamp(adata, batch_key="sample", n_iter=1, progress=False)
+    return {
         "cells × markers": f"{adata.n_obs:,} × {adata.n_vars}",
-        "already aligned": f"{seconds[0]:.2f} s",
-        "with `batch_key`": f"{seconds[1]:.2f} s",
-        "ratio": f"{seconds[1] / seconds[0]:.2f}",
+        "already aligned": f"{without:.2f} s",
+        "with `batch_key`": f"{with_key:.2f} s",
+        "ratio": f"{with_key / without:.2f}",
         "aligning's peak memory over the input's": f"{peaks[0] / adata.X.nbytes:.2f}",
     }
-    print_table([row])
+
+
+def run_cost(args: argparse.Namespace) -> None:
+    rows = []
+    for path in sorted(args.folder.glob(f"{args.only}*.h5ad")):
+        if "batch" in (adata := ad.read_h5ad(path)).obs:
+            rows.append({"cells of": path.stem} | cost(million(adata)))
+    print_table(rows)
 
 
 def main() -> None:
@@ -195,10 +217,10 @@ def main() -> None:
     for run in (run_studies, run_planted, run_cost):
         command = commands.add_parser(run.__name__.removeprefix("run_"))
         command.set_defaults(run=run)
+        command.add_argument("folder", type=Path)
+        command.add_argument("--only", default="", help="the start of the files' names")
         if run is not run_cost:
-            command.add_argument("folder", type=Path)
-            command.add_argument("--only", default="", help="the start of the files' names")
-            command.add_argument("--seed", type=int, default=0)
+            command.add_argument("--seeds", type=int, default=3)
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     args.run(args)
