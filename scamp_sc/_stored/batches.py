@@ -1,4 +1,4 @@
-"""The batches of a result, and their alignment. docs/studies.md describes the fields."""
+"""The batches of a result, and their alignment. docs/format.md describes the fields."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from scipy.sparse import csr_matrix
 from .._engine.batches import Alignment
 from .._matrix import Source
 from .._names import listed
+from .columns import obs_column
 from .layout import is_clustering
 from .tables import text_array
 
@@ -77,7 +78,7 @@ class StoredBatches:
                 f"adata.obs[{self.key!r}], which held this result's batches, was removed. "
                 "Put it back, or run `scamp_sc.tl.scamp` again."
             )
-        column = pd.Categorical(self.adata.obs[self.key])
+        column = pd.Categorical(obs_column(self.adata, self.key))
         texts = np.array([str(name) for name in column.categories], dtype=object)
         found = pd.Index(self.names, dtype=object).get_indexer(pd.Index(texts, dtype=object))
         # Batches that `mask_obs` left out whole are known by name too.

@@ -13,8 +13,9 @@ from .._engine.batches import confinement, cross_table
 from .._matrix import check_anndata
 from .._messages import counted
 from .._names import unique_names
-from .._stored import StoredResult, read_result
+from .._stored import StoredResult, read_result, refuse_joined
 from .._stored.batches import require_batches
+from .._stored.columns import in_memory
 from .._stored.groups import read_groups
 
 UNLABELLED_NAME = "unlabelled"
@@ -84,6 +85,7 @@ def counts(adata: AnnData, sample_key: str, key: str = "scamp") -> AnnData:
     check_anndata(adata)
     samples, sample = read_groups(adata, "sample_key", sample_key)
     names, cluster = read_groups(adata, "key", key)
+    refuse_joined(adata, key)
     if count := int(np.count_nonzero(sample < 0)):
         raise ValueError(
             f"adata.obs[{sample_key!r}] is missing for {counted(count, 'cell')}. Give them a "
@@ -94,11 +96,12 @@ def counts(adata: AnnData, sample_key: str, key: str = "scamp") -> AnnData:
             f"adata.obs[{sample_key!r}] and adata.obs[{key!r}] hold {len(samples):,} and "
             f"{len(names):,} different values, which do not look like samples and clusters."
         )
-    var = _cluster_names(adata, key, names, cluster)
+    cells = in_memory(adata.obs)
+    var = _cluster_names(cells, key, names, cluster)
     if (cluster < 0).any():
         cluster = np.where(cluster < 0, len(names), cluster)
         var.loc[unique_names([*names, UNLABELLED_NAME])[-1]] = UNLABELLED_NAME
-    obs = _constant_columns(adata.obs, sample, len(samples))
+    obs = _constant_columns(cells, sample, len(samples))
     obs.index = pd.Index(samples, dtype=str)
     return AnnData(cross_table(sample, cluster, (len(samples), len(var))), obs=obs, var=var)
 
@@ -130,12 +133,12 @@ def batch_columns(result: StoredResult) -> dict[str, Any]:
 
 
 def _cluster_names(
-    adata: AnnData, key: str, names: list[str], cluster: NDArray[np.intp]
+    obs: pd.DataFrame, key: str, names: list[str], cluster: NDArray[np.intp]
 ) -> pd.DataFrame:
     """Each cluster's names, from the columns beside `key` that still follow it."""
     labelled = cluster >= 0
-    beside = {name: key + end for name, end in _NAME_COLUMNS.items() if key + end in adata.obs}
-    columns: pd.DataFrame = adata.obs[list(beside.values())]
+    beside = {name: key + end for name, end in _NAME_COLUMNS.items() if key + end in obs}
+    columns = obs[list(beside.values())]
     found = _constant_columns(columns[labelled], cluster[labelled], len(names))
     texts = {
         name: list(map(str, found[column])) for name, column in beside.items() if column in found

@@ -109,7 +109,11 @@ def boundaries(
         values = naming.values(names)
         axes = panels(ax, len(names), "features", _PANEL, columns_for(len(names)))
         for panel, name, column in zip(axes, names, values.T, strict=True):
-            _draw_histogram(panel, column, cuts_of(naming.boundaries, name), clusters)
+            if isinstance(naming, StoredMarkers):
+                cuts = naming.cuts_of(name)
+            else:
+                cuts = cuts_of(naming.boundaries, name)
+            _draw_histogram(panel, column, cuts, clusters)
         axes[0].set_ylabel("√cells", fontsize=FONT_SIZE)
     for panel, name in zip(axes, names, strict=True):
         panel.set_title(shorten(name, 24), fontsize=FONT_SIZE + 1, pad=3, **LITERAL)

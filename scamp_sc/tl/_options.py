@@ -14,6 +14,7 @@ from .._checks import flag, number_between, optional_flag, whole_number
 from .._engine.settings import Method, Resources, Settings
 from .._messages import counted, warn
 from .._names import suggest
+from .._stored.columns import obs_column
 
 METHODS = ("auto", "paper", "pooled", "adaptive")
 
@@ -152,7 +153,9 @@ def check_resources(n_jobs: object, executor: object, progress: object) -> Resou
 
 def warn_of_erasing(adata: AnnData, key: str, rows: NDArray[np.bool_]) -> None:
     """Say so if a run on these rows will take their clusters from the others."""
-    if key in adata.obs and (count := int((adata.obs[key].notna().to_numpy() & ~rows).sum())):
+    if rows.all() or key not in adata.obs:
+        return
+    if count := int((obs_column(adata, key).notna() & ~rows).sum()):
         warn(
             f"This replaces the result under {key!r}, so {counted(count, 'cell')} outside "
             "`mask_obs` will be left without a cluster. To keep both results, name the new one "

@@ -229,7 +229,7 @@ def scamp(
     if not copy:
         _options.warn_of_erasing(adata, key_added, choice.rows)
 
-    table = _matrix.load(adata, choice)
+    table = _matrix.load(adata, choice, has_batches=batches is not None)
     settings = replace(
         settings,
         min_size=_resolve_min_size(min_size, settings, len(table.values)),

@@ -68,13 +68,34 @@ def test_the_alignment_survives_saving_and_subsetting(clustered, kind, tmp_path)
     assert set(ss.get.boundaries(read, by_batch=True)["batch"]) == {"day 2", "day 3"}
 
 
+def test_a_lazily_read_study_gives_the_same_tables(clustered, tmp_path):
+    clustered.write_h5ad(tmp_path / "study.h5ad")
+    lazy = ad.experimental.read_lazy(tmp_path / "study.h5ad")
+    found, expected = (ss.get.counts(each, "sample") for each in (lazy, clustered))
+    assert np.array_equal(found.X, expected.X)
+    assert found.obs["condition"].tolist() == expected.obs["condition"].tolist()
+    assert np.array_equal(ss.get.aligned(lazy), ss.get.aligned(clustered))
+    for read in (ss.get.clusters, lambda adata: ss.get.boundaries(adata, by_batch=True)):
+        assert read(lazy).to_csv() == read(clustered).to_csv()
+
+
 def test_sparse_values_and_numbered_batches_give_the_same(study):
     other = study.copy()
     other.X, other.obs["batch"] = sparse.csr_matrix(study.X), study.obs["batch"].cat.codes
     assert ballots(run(other, batch_key="batch")) == ballots(run(study, batch_key="batch"))
 
 
-def test_annotate_and_the_tree_use_the_aligned_values(clustered):
+def test_the_tree_divides_the_aligned_values(clustered):
+    plain = ad.AnnData(ss.get.aligned(clustered))
+    ss.tl.scamp(plain, n_jobs=1)
+    for adata in (clustered, plain):
+        ss.tl.cut(adata, 10)
+    assert clustered.obs["scamp_10"].equals(plain.obs["scamp_10"])
+    table = ss.get.counts(clustered, "sample", "scamp_10")
+    assert np.array_equal(table.X, pd.crosstab(clustered.obs["sample"], plain.obs["scamp_10"]))
+
+
+def test_annotate_uses_the_aligned_values(clustered):
     plain = ad.AnnData(ss.get.aligned(clustered), obs=clustered.obs[["scamp"]].copy())
     for adata in (clustered, plain):
         ss.tl.annotate(adata)
@@ -150,7 +171,7 @@ def test_a_batch_for_each_cell_moves_nothing(study):
     assert np.array_equal(ss.get.aligned(study), study.X)
 
 
-@pytest.mark.filterwarnings("ignore:.*confined to one batch", "ignore:.*a long run of rows")
+@pytest.mark.filterwarnings("ignore:.*confined to one batch")
 def test_a_marker_that_is_constant_in_a_batch_is_named_and_spoils_no_other(study, clustered):
     rows = (study.obs["batch"] == "day 2").to_numpy()
     study.X[rows, 6] = 0

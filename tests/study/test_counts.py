@@ -1,5 +1,6 @@
 """The table of samples by clusters."""
 
+import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scamp_sc as ss
-from tests.cases import saved_and_read, wrap
+from tests.cases import run, saved_and_read, wrap
 
 
 def test_counts_carry_labels_and_covariates_and_can_be_saved(clustered, tmp_path):
@@ -46,6 +47,12 @@ def test_any_clustering_is_counted_in_full(cells):
     assert table.var_names.is_unique
     doses = {(cell[0], str(cell[2])) for cell in cells}
     assert ("dose" in table.obs) == (len(doses) == len(samples))
+
+
+def test_samples_that_were_clustered_apart_are_not_counted_as_one(study):
+    parts = [run(study[study.obs["batch"] == day].copy()) for day in ("day 1", "day 2")]
+    with pytest.raises(ValueError, match=r"several results.*batch_key"):
+        ss.get.counts(ad.concat(parts), "sample")
 
 
 def test_bad_keys_are_named(clustered):

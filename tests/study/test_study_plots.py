@@ -9,7 +9,7 @@ import pytest
 from matplotlib.collections import LineCollection, PathCollection
 
 import scamp_sc as ss
-from tests.cases import run
+from tests.cases import counts, run
 
 
 def own_cuts(adata, feature):
@@ -43,6 +43,19 @@ def test_the_names_of_forty_batches_are_legible_and_many_more_are_cut_short():
     assert not any(a.overlaps(b) for a, b in pairwise(n.get_window_extent() for n in names))
     with pytest.warns(UserWarning, match="64 largest of 70 batches"):
         ss.pl.boundaries(adata, "CD3", show=False)
+
+
+@pytest.mark.filterwarnings("ignore:.*computed on the side")
+@pytest.mark.parametrize("key", ["scamp", "truth"])
+def test_boundaries_show_genes_once_they_name_the_clusters(key):
+    adata = run(counts(), n_pcs=5)
+    ss.tl.annotate(adata, key)
+    table = ss.get.boundaries(adata, key=key, markers=True)
+    axes = ss.pl.boundaries(adata, key=key, show=False)
+    drawn = [(ax.get_title(), line.get_xdata()[0]) for ax in axes for line in ax.lines]
+    assert drawn == list(zip(table["feature"], table["boundary"], strict=True))
+    assert set(table["feature"]) <= set(adata.var_names)
+    assert ss.pl.boundaries(adata, "PC1", show=False).get_title() == "PC1"
 
 
 def test_gates_show_the_share_of_each_field(clustered):

@@ -245,11 +245,14 @@ def test_scanpy_colours_more_than_102_clusters():
     assert n_colours == adata.obs["scamp"].nunique() > 102
 
 
-@pytest.mark.parametrize("method", ["auto", "adaptive", "paper"])
-def test_a_results_method_can_be_passed_back(method):
-    first = run(panel(), method=method)
-    again = run(panel(), method=first.uns["scamp"]["params"]["method"])
-    assert ballots(again) == ballots(first)
+@pytest.mark.parametrize("method", ["auto", "paper"])
+@pytest.mark.parametrize("use_rep", [None, "X_latent"])
+def test_a_results_own_options_repeat_it(method, use_rep, tmp_path):
+    adata = panel()
+    adata.obsm["X_latent"] = adata.X[:, :3].copy()
+    run(adata, method=method, use_rep=use_rep, rng=5)
+    params = saved_and_read(adata, tmp_path).uns["scamp"]["params"]
+    assert ballots(ss.tl.scamp(adata, copy=True, **params)) == ballots(adata)
 
 
 def test_a_vote_that_has_not_settled_says_so():
