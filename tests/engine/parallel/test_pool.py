@@ -51,15 +51,11 @@ class DiesOnThirdTask:
 
     def __call__(self, *task):
         if DiesOnThirdTask.done >= 2:
-            die_once(self.marker)
+            with contextlib.suppress(FileExistsError):
+                self.marker.touch(exist_ok=False)
+                os._exit(1)
         DiesOnThirdTask.done += 1
         return RUN(*task)
-
-
-def die_once(marker):
-    with contextlib.suppress(FileExistsError):
-        marker.touch(exist_ok=False)
-        os._exit(1)
 
 
 def echo(payload, item, stop):
@@ -79,10 +75,8 @@ def return_payload(payload, item, stop):
     return payload
 
 
-def die_once_at_three(marker, item, stop):
-    if item == 3:
-        die_once(marker)
-    return item
+def lose_payloads():
+    worker._kept.clear()
 
 
 def count_kept_payloads():
@@ -115,7 +109,7 @@ def cluster_oils(method="auto", resources=None):
     options = {"n_jobs": resources.n_jobs, "executor": resources.executor}
     options |= {"method": method, "n_iter": "auto", "max_iter": 20}
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*of a single cell")
+        warnings.filterwarnings("ignore", ".*(of a single cell|had not settled)")
         return ballots(run(ss.datasets.olive_oil(), **options))
 
 
@@ -253,13 +247,12 @@ def test_workers_that_join_late_are_put_to_work(tmp_path):
         assert list(pool.map(wait_for_company, range(12))) == list(range(12))
 
 
-def test_survives_the_loss_of_every_copy_of_the_payload(tmp_path):
-    with (
-        local_cluster(1) as client,
-        Pool(tmp_path / "died", Resources(executor=client)) as pool,
-    ):
-        assert list(pool.map(die_once_at_three, range(8))) == list(range(8))
-    assert (tmp_path / "died").exists()
+def test_survives_the_loss_of_every_copy_of_the_payload(client):
+    with Pool("payload", Resources(executor=client)) as pool:
+        results = pool.map(return_payload, range(12))
+        next(results)
+        client.run(lose_payloads)
+        assert list(results) == ["payload"] * 11
 
 
 @pytest.mark.parametrize("resources", ["n_jobs", "client"], indirect=True)
