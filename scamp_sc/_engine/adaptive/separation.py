@@ -93,9 +93,9 @@ def _typical_variance(cloud: NDArray[np.float32]) -> float:
 
 def _gap_width(node: Node, first: NDArray[np.bool_], tuning: Tuning) -> float:
     """The distance between two means along the Fisher direction, in standard deviations."""
-    projection = fisher(node.values, first, tuning)
-    node.smear_into(projection, 0.0)
-    high, low = projection.scores[0, first], projection.scores[0, ~first]
+    line = node.lines(fisher(node.values, first, tuning))
+    scores = line.scores[0] if line.smear is None else line.scores[0] + line.smear[0]
+    high, low = scores[first], scores[~first]
     return float((high.mean() - low.mean()) / max(np.sqrt(high.std() * low.std()), 1e-30))
 
 

@@ -63,3 +63,5 @@ class Tuning:
     shift_in_search: float = 0.7
     slight_smear: float = 0.02
     kinship_alone: float = 0.9
+    n_axes: int = 12
+    nearly_all: float = 0.85

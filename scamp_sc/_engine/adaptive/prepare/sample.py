@@ -34,9 +34,6 @@ class Sample(NamedTuple):
     on_above: NDArray[np.float64]  # where a mostly-zero column turns on; NaN for the others
     span: NDArray[np.float32]  # of each column, but for its outermost values
 
-    @property
-    def has_switches(self) -> bool:
-        return not np.isnan(self.on_above).all()
 
 
 def choose_rows(

@@ -11,55 +11,50 @@ from numpy.typing import NDArray
 
 from ...._jit import kernel
 from ..tuning import Tuning
-from .node import Projections
+from .lines import Directions, blocks
+from .node import Fit, Node
 from .starts import mark_outlier_company, mark_rough_groups
-from .vectors import copy, dot, total
-from .whitening import Whitened, learning_rows, whiten
+from .vectors import copy, dot, squared_lengths, total
+from .whitening import Whitened, whiten
+from .workspace import Workspace
 
 _OUTLIER_COMPANY = 8
+_FARTHEST_ROWS = 512
 _N_PAIRS = 200
 
 
-def project(values: NDArray[np.float32], directions: NDArray[np.float32]) -> Projections:
-    """Project on directions that these rows had no great part in choosing."""
-    return Projections(directions @ values, directions, np.zeros(len(directions), np.float32))
-
-
-def fisher(values: NDArray[np.float32], first: NDArray[np.bool_], tuning: Tuning) -> Projections:
+def fisher(values: NDArray[np.float32], first: NDArray[np.bool_], tuning: Tuning) -> Fit:
     """The shrunken Fisher direction that scores the rows of `first` above the others."""
-    target = first.astype(np.float32)
-    if len(first) <= 2 * tuning.learning_rows:
-        return _pursue(whiten(values, tuning), target[None], 0, 0, tuning)
-    matrix = whiten(learning_rows(values, tuning), tuning).matrix
-    return project(values, (matrix @ (values @ (target - target.mean())) @ matrix)[None])
+    return _pursue(whiten(values, tuning), first.astype(np.float32)[None], 0, 0, tuning)
 
 
-def parting_column(values: NDArray[np.float32], first: NDArray[np.bool_]) -> Projections:
-    """The column in which the rows of `first` most often lie to one side of the others."""
-    ones, others = (
-        rows[np.arange(_N_PAIRS) * len(rows) // _N_PAIRS]
-        for rows in (first.nonzero()[0], (~first).nonzero()[0])
-    )
-    lead = np.sign(values[:, ones] - values[:, others]).sum(axis=1)
+def parting_column(values: NDArray[np.float32], n_first: int) -> Directions:
+    """The column in which the first rows most often lie to one side of the others, as a sign."""
+    steps = np.arange(_N_PAIRS)
+    ones = steps * n_first // _N_PAIRS
+    others = n_first + steps * (values.shape[1] - n_first) // _N_PAIRS
+    lead = np.sign(values.take(ones, axis=1) - values.take(others, axis=1)).sum(axis=1)
     best = np.abs(lead).argmax()
     direction = np.zeros((1, len(values)), np.float32)
     direction[0, best] = np.copysign(1.0, lead[best])
-    return Projections(direction[0, best] * values[[best]], direction, np.zeros(1, np.float32))
+    return direction
+
+
+def telling_columns(values: NDArray[np.float32], most: int) -> NDArray[np.int64]:
+    """The columns that are most like two points, by Pearson's kurtosis less squared skewness."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    return _pearson_gaps(values).argsort(kind="stable")[:most]
 
 
 def learn(
-    values: NDArray[np.float32],
-    n_starts: int,
-    min_size: int,
-    rng: np.random.Generator,
-    tuning: Tuning,
-) -> Projections:
+    rows: Whitened, n_starts: int, min_size: int, rng: np.random.Generator, tuning: Tuning
+) -> Fit:
     """Start from rough groups of the rows, and sharpen the direction that sets each apart."""
-    p, n, rows = len(values), len(values.T), whiten(values, tuning)
+    p, n = rows.centred.shape
     k = max(2, min(n_starts // 2, n // min_size))
-    n_rare = (
-        tuning.n_outliers if n >= n_starts * min_size else 0
-    )  # else a k-means group may be a rare one
+    # Among fewer rows, a rare population gets a k-means group of its own.
+    n_rare = tuning.n_outliers if n >= n_starts * min_size else 0
     targets = np.zeros((2 * k - 2 + n_rare, n), np.float32)
     mark_rough_groups(rows.centred, rng.random(k), targets[: 2 * k - 2])
     if n_rare:
@@ -69,40 +64,54 @@ def learn(
 
 
 def toward_outliers(
-    values: NDArray[np.float32], min_size: int, rng: np.random.Generator, tuning: Tuning
-) -> NDArray[np.float32]:
-    """Directions to populations too rare to show among the learning rows.
+    space: Workspace, rows: NDArray[np.int64], node: Node, whitened: Whitened
+) -> Directions:
+    """Directions to populations among the rows that are too rare to show in the node's sample.
 
     Each is fitted to fewer rows than a cluster needs, so it cannot make one of them.
     """
-    rows, n = whiten(values, tuning), len(values.T)
-    company, size = (
-        np.zeros((tuning.n_outliers, n), np.float32),
-        min(_OUTLIER_COMPANY, min_size // 3),
-    )
-    mark_outlier_company(rows.white, rows.distance, rng.random(n), max(1, size), company)
-    return company @ rows.white.T @ rows.matrix
+    matrix = whitened.matrix / node.unit
+    middle = (matrix @ node.origin + whitened.matrix @ whitened.mean)[:, None]
+
+    def white(some: NDArray[np.int64]) -> NDArray[np.float32]:
+        values = matrix @ space.sample.values.take(some, axis=0).T
+        values -= middle
+        return values
+
+    distance = np.concatenate([squared_lengths(white(rows[b])) for b in blocks(space.sample, rows)])
+    count = min(_FARTHEST_ROWS, len(rows))
+    farthest = np.flatnonzero(distance >= np.partition(distance, -count)[-count])[:count]
+    far, size = white(rows[farthest]), min(_OUTLIER_COMPANY, space.settings.min_size // 3)
+    company = np.zeros((space.settings.tuning.n_outliers, count), np.float32)
+    mark_outlier_company(far, distance[farthest], space.rng.random(count), max(1, size), company)
+    return company @ far.T @ matrix
 
 
 def _pursue(
     rows: Whitened, targets: NDArray[np.float32], n_steps: int, fewest: int, tuning: Tuning
-) -> Projections:
+) -> Fit:
     """Regress each target on the rows, and relabel them by the fit, in turns.
 
     A target with under `fewest` rows on either side is dropped. `targets` is overwritten.
     """
-    return Projections(
-        *_regress_in_turns(
-            rows.white,
-            rows.distance,
-            rows.matrix,
-            rows.mean,
-            targets,
-            n_steps,
-            fewest,
-            tuning.alike,
-        )
-    )
+    arrays = rows.white, rows.distance, rows.matrix, rows.mean
+    return Fit(*_regress_in_turns(*arrays, targets, n_steps, fewest, tuning.alike))
+
+
+@kernel(reorders=True)
+def _pearson_gaps(values: NDArray[np.float32]) -> NDArray[np.float64]:
+    p, n = values.shape
+    gaps = np.empty(p)
+    for j in range(p):
+        mean = np.float32(total(values[j]) / n)
+        second = third = fourth = np.float32(0.0)
+        for i in range(n):
+            x = values[j, i] - mean
+            second, third, fourth = second + x * x, third + x * x * x, fourth + x * x * x * x
+        variance = second / n + 1e-30
+        gap = (fourth / n - (third / n) * (third / n) / variance) / (variance * variance)
+        gaps[j] = gap if second > 0 else np.inf
+    return gaps
 
 
 @kernel

@@ -10,17 +10,15 @@ from numpy.typing import NDArray
 
 from ...parallel.worker import check_stop
 from ...settings import Settings
-from .directions import learn, project, toward_outliers
+from .directions import learn, telling_columns, toward_outliers
 from .gates import Cut, Group
-from .node import Node, Projections
+from .lines import Directions, Lines, project
 from .switches import switch_cut
 from .valley import dip_rejects, shallowest, valleys
+from .whitening import whiten
 from .workspace import Workspace, scaled_min_size
 
 _MOST_STARTS = 128
-
-Directions = NDArray[np.float32]
-"""Directions × columns, in working units."""
 
 
 def grow(space: Workspace) -> list[Group]:
@@ -33,7 +31,9 @@ def grow(space: Workspace) -> list[Group]:
         cut = None
         if len(group.rows) >= 2 * max(settings.min_size, 3) and depth != settings.max_depth:
             cut, leads = _find_cut(space, group.rows, leads)
-        if cut is None or cut.above.all() or not cut.above.any():
+        if cut is not None and len(cut.above) < len(group.rows):
+            cut = cut.through(space.sample.values, group.rows)
+        if cut is None or np.count_nonzero(cut.above) in (0, len(group.rows)):
             leaves.append(group)
         else:
             pending += [(part, depth + 1, leads) for part in space.gates.divide(group, cut)]
@@ -48,72 +48,71 @@ def starts_wanted(settings: Settings) -> int:
 def _find_cut(
     space: Workspace, rows: NDArray[np.int64], leads: Directions
 ) -> tuple[Cut | None, Directions]:
-    """A cut through the rows, and the other directions that showed a valley, for the children.
+    """A cut through some of the rows, and the other directions that showed a valley.
 
     The cheapest look comes first: the parent's leads, then the columns and learned directions on
     a sample of the rows, and only then all rows.
     """
-    settings, tuning = space.settings, space.settings.tuning
+    settings, tuning, sample = space.settings, space.settings.tuning, space.sample
     some = space.thinned(rows, tuning.learning_rows)
-    node, is_sampled, deep = space.gather(some), len(some) < len(rows), log(tuning.deep)
+    is_sampled, deep = len(some) < len(rows), log(tuning.deep)
     min_size = scaled_min_size(settings.min_size, len(some) / len(rows))
     if is_sampled:  # a handful of a sample's rows would place the cut badly
         min_size = max(min_size, len(some) // 100)
 
-    cut = None
-    if space.sample.has_switches:
-        cut = switch_cut(space, node, len(rows))
-    if cut is None and len(leads):
-        cut, leads = _best_cut(space, node, project(node.values, leads * node.unit), min_size, deep)
-    if cut is None:
-        # A shallow valley in one column is often that column's artefact. If it is real, other
-        # columns bear it out, and a learned direction finds it.
-        cut, leads = _best_cut(space, node, node.axes(), min_size, deep)
-        if cut is None or cut.depth < log(tuning.clean):
-            learned = learn(node.values, starts_wanted(settings), min_size, space.rng, tuning)
-            least = deep if is_sampled else shallowest(len(rows), tuning)
-            other, leads = _best_cut(space, node, learned, min_size, least)
-            cut = other if cut is None or (other and other.depth > cut.depth) else cut
+    node = space.gather(some) if len(space.switches) else None
+    if node is not None and (cut := switch_cut(space, node, len(rows))):
+        return cut, leads
+    if len(leads):
+        cut, leads = _best_cut(space, some, project(sample, some, leads), min_size, deep)
+        if cut is not None:
+            return cut, leads
+
+    # A shallow valley in one column is often that column's artefact. If it is real, other
+    # columns bear it out, and a learned direction finds it.
+    node = node or space.gather(some)
+    axes = node.axes(telling_columns(node.values, tuning.n_axes))
+    cut, leads = _best_cut(space, some, axes, min_size, deep)
+    if cut is not None and cut.depth >= log(tuning.clean):
+        return cut, leads
+
+    whitened, least = whiten(node.values, tuning), shallowest(len(rows), tuning)
+    learned = node.lines(learn(whitened, starts_wanted(settings), min_size, space.rng, tuning))
+    other, leads = _best_cut(space, some, learned, min_size, deep if is_sampled else least)
+    if cut is None or (other is not None and other.depth > cut.depth):
+        cut = other
     if cut is None and is_sampled:
-        whole = space.gather(rows)
-        rare = toward_outliers(whole.values, settings.min_size, space.rng, tuning)
-        retried = np.concatenate([leads[: tuning.n_retried] * whole.unit, rare])
-        least = shallowest(len(rows), tuning)
-        cut, _ = _best_cut(space, whole, project(whole.values, retried), settings.min_size, least)
-    if cut is not None and len(cut.above) < len(rows):
-        cut = cut.through(space.sample.values, rows)
+        rare = toward_outliers(space, rows, node, whitened)
+        retried = project(sample, rows, np.concatenate([leads[: tuning.n_retried], rare]))
+        cut, _ = _best_cut(space, rows, retried, settings.min_size, least)
     return cut, leads
 
 
 def _best_cut(
-    space: Workspace, node: Node, projections: Projections, min_size: int, least: float
+    space: Workspace, rows: NDArray[np.int64], lines: Lines, min_size: int, least: float
 ) -> tuple[Cut | None, Directions]:
     """The cut in the deepest valley that the dip test confirms, and the next best directions."""
-    tuning, level = space.settings.tuning, space.settings.tuning.split_level * space.settings.alpha
-    shoulders = node.smear_into(projections, tuning.slight_smear)
-    ordered = np.sort(projections.scores)
-    found, cut = (
-        list(
-            islice(valleys(ordered, min_size, -np.inf, tuning, shoulders), tuning.n_handed_on + 1)
-        ),
-        None,
-    )
+    tuning, ordered = space.settings.tuning, lines.ordered()
+    level = tuning.split_level * space.settings.alpha
+    every = valleys(ordered, min_size, -np.inf, tuning, lines.is_sharp(tuning.slight_smear))
+    found = list(islice(every, tuning.n_handed_on + 1))
     for rank, (index, valley) in enumerate(found[: tuning.n_tested]):
         if valley.depth > least and dip_rejects(ordered[index], valley, level):
-            cut = space.cut(node, projections, index, valley)
-            if (
-                space.settings.on_markers
-                and valley.depth < log(tuning.deep)
-                and _shift(space, node, cut) < tuning.shift_in_search * tuning.least_shift
-            ):
-                cut = None
-                continue
-            found = [pair for pair in found[rank + 1 :] if pair[1].depth > tuning.shallow]
-            break
-    return cut, projections.directions[[index for index, _ in found]] / node.unit
+            cut = space.cut(lines, index, valley)
+            if not _is_ripple(space, rows, cut):
+                rest = [index for index, other in found[rank + 1 :] if other.depth > tuning.shallow]
+                return cut, lines.directions[rest]
+    return None, lines.directions[[index for index, _ in found]]
 
 
-def _shift(space: Workspace, node: Node, cut: Cut) -> float:
-    count, n = int(np.count_nonzero(cut.above)), len(cut.above)
-    weights = np.where(cut.above, np.float32(1 / max(count, 1)), np.float32(-1 / max(n - count, 1)))
-    return float(np.abs(node.values @ weights * node.unit / space.sample.span).max())
+def _is_ripple(space: Workspace, rows: NDArray[np.int64], cut: Cut) -> bool:
+    """Whether a shallow cut moves no marker far, so that its two sides would be joined again."""
+    tuning = space.settings.tuning
+    if not space.settings.on_markers or cut.depth >= log(tuning.deep):
+        return False
+    sides = rows[cut.above], rows[~cut.above]
+    if not all(map(len, sides)):
+        return True
+    high, low = (space.centre(side) for side in sides)
+    shift = np.abs((high - low) / space.sample.span).max()
+    return bool(shift < tuning.shift_in_search * tuning.least_shift)

@@ -9,17 +9,17 @@ from numpy.typing import NDArray
 
 from ...._jit import kernel
 from ..prepare.sample import Sample
+from .lines import Lines
 from .vectors import middle_value
 
-_ROWS_AT_ONCE = 32  # their values stay in the fastest cache while each column takes its own
 _LEAST_UNIT = 1e-30  # a column that varies less is constant
 
 
-class Projections(NamedTuple):
-    """`scores[k]` is `directions[k] @ values + offsets[k]`, but for each row's own influence."""
+class Fit(NamedTuple):
+    """`scores[k]` is `weights[k] @ values + offsets[k]`, but for each row's own influence."""
 
     scores: NDArray[np.float32]
-    directions: NDArray[np.float32]
+    weights: NDArray[np.float32]
     offsets: NDArray[np.float32]
 
 
@@ -36,46 +36,34 @@ class Node(NamedTuple):
     origin: NDArray[np.float32]
     unit: NDArray[np.float32]
 
-    def axes(self) -> Projections:
-        """The columns as projections."""
-        scores, p = self.values.copy() if self.smear.size else self.values, len(self.values)
-        return Projections(scores, np.eye(p, dtype=np.float32), np.zeros(p, np.float32))
+    def axes(self, columns: NDArray[np.int64]) -> Lines:
+        """Some columns as lines."""
+        directions = np.zeros((len(columns), len(self.values)), np.float32)
+        directions[np.arange(len(columns)), columns] = 1 / self.unit[columns]
+        smear = self.smear[columns] if self.smear.size else None
+        return Lines(self.values[columns], smear, directions, -directions @ self.origin)
 
-    def smear_into(self, projections: Projections, slight: float) -> NDArray[np.bool_]:
-        """Spread the piles in each projection, in place. Returns which of them hardly changed."""
-        if not self.smear.size:
-            return np.ones(len(projections.scores), bool)
-        scores, added = projections.scores, projections.directions @ self.smear
-        some = slice(None, None, scores.shape[1] // 256 + 1)
-        is_slight = added[:, some].var(axis=1) < slight * scores[:, some].var(axis=1)
-        scores += added
-        return is_slight
+    def lines(self, fit: Fit) -> Lines:
+        smear = fit.weights @ self.smear if self.smear.size else None
+        directions = fit.weights / self.unit
+        return Lines(fit.scores, smear, directions, fit.offsets - directions @ self.origin)
 
 
 def gather(sample: Sample, rows: NDArray[np.int64], scale_ratio: float) -> Node:
-    return Node(*_gather(sample.values, sample.smear, rows, scale_ratio))
+    smear = sample.smear.take(rows, axis=0) if sample.smear.size else sample.smear
+    return Node(*_lay_out(sample.values.take(rows, axis=0), smear, scale_ratio))
 
 
 @kernel
-def _gather(
-    all_values: NDArray[np.float32],
-    all_smear: NDArray[np.float32],
-    rows: NDArray[np.int64],
-    scale_ratio: float,
+def _lay_out(
+    rows: NDArray[np.float32], their_smear: NDArray[np.float32], scale_ratio: float
 ) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]:
-    n, p = len(rows), all_values.shape[1]
+    n, p = rows.shape
     origin = np.empty(p, np.float32)
-    for j in range(len(origin)):  # a median of three, which one stray row does not move
-        a, b, c = all_values[rows[0], j], all_values[rows[n // 2], j], all_values[rows[-1], j]
+    for j in range(p):  # a median of three, which one stray row does not move
+        a, b, c = rows[0, j], rows[n // 2, j], rows[-1, j]
         origin[j] = max(min(a, b), min(max(a, b), c))
-    values = np.empty((p, n), np.float32)
-    smear = np.empty((p if len(all_smear) else 0, n), np.float32)
-    for start in range(0, n, _ROWS_AT_ONCE):
-        some = rows[start : start + _ROWS_AT_ONCE]
-        for j in range(p):
-            _take(all_values[:, j], some, origin[j], values[j, start:])
-        for j in range(len(smear)):
-            _take(all_smear[:, j], some, np.float32(0.0), smear[j, start:])
+    values, smear = _transposed(rows, origin), _transposed(their_smear, np.zeros(p, np.float32))
     sizes = np.empty(p)
     for j in range(p):
         sizes[j] = _mean_size(values[j]) + (_mean_size(smear[j]) if len(smear) else 0.0)
@@ -91,15 +79,19 @@ def _gather(
     return values, smear, origin, units
 
 
-@kernel(allocates=False, inline=True)
-def _take(
-    column: NDArray[np.floating],
-    rows: NDArray[np.int64],
-    origin: np.float32,
-    out: NDArray[np.float32],
-) -> None:
-    for i in range(len(rows)):
-        out[i] = column[np.uint64(rows[i])] - origin
+@kernel
+def _transposed(rows: NDArray[np.float32], origin: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Four rows at a time, which is three times as fast as one."""
+    n, p = rows.shape
+    out = np.empty((p, n), np.float32)
+    for i in range(0, n - 3, 4):
+        for j in range(p):
+            for k in range(4):
+                out[j, np.uint64(i + k)] = rows[np.uint64(i + k), j] - origin[j]
+    for i in range(n - n % 4, n):
+        for j in range(p):
+            out[j, i] = rows[i, j] - origin[j]
+    return out
 
 
 @kernel(allocates=False, reorders=True)

@@ -45,7 +45,7 @@ def differ_by_switch(space: Workspace, one: NDArray[np.int64], other: NDArray[np
 
 def _switches(space: Workspace, node: Node) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """The mostly-zero columns, and for each the rows in which it is on."""
-    columns = np.flatnonzero(~np.isnan(space.sample.on_above))
+    columns = space.switches
     levels = ((space.sample.on_above - node.origin) / node.unit).astype(np.float32)
     return columns, node.values[columns] > levels[columns, None]
 

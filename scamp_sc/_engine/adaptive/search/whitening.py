@@ -26,19 +26,13 @@ class Whitened(NamedTuple):
 
 def whiten(values: NDArray[np.float32], tuning: Tuning) -> Whitened:
     if len(values) <= tuning.most_columns:
-        learning = learning_rows(values, tuning)
-        share = len(values) / learning.shape[1]
-        shrinkage = tuning.shrinkage + tuning.shrinkage_per_column * share
-        return Whitened(*_whiten(values, learning, shrinkage))
+        share = len(values) / values.shape[1]
+        return Whitened(*_whiten(values, tuning.shrinkage + tuning.shrinkage_per_column * share))
     mean = values.mean(axis=1)
     centred = values - mean[:, None]
-    basis = _leading_subspace(learning_rows(centred, tuning), tuning.most_columns // 2).T
+    basis = _leading_subspace(centred, tuning.most_columns // 2).T
     inner = whiten(basis @ centred, tuning)
     return inner._replace(mean=mean, centred=centred, matrix=inner.matrix @ basis)
-
-
-def learning_rows(values: NDArray[np.float32], tuning: Tuning) -> NDArray[np.float32]:
-    return np.ascontiguousarray(values[:, :: -(-values.shape[1] // (2 * tuning.learning_rows))])
 
 
 def _leading_subspace(centred: NDArray[np.float32], size: int) -> NDArray[np.float32]:
@@ -50,26 +44,16 @@ def _leading_subspace(centred: NDArray[np.float32], size: int) -> NDArray[np.flo
 
 
 @kernel
-def _whiten(
-    values: NDArray[np.float32], learning: NDArray[np.float32], shrinkage: float
-) -> tuple[NDArray[np.float32], ...]:
-    mean, centred = _centre(values)
-    p, n = learning.shape
-    basis = centred if n == values.shape[1] else _centre(learning)[1]
-    matrix = _inverse_root(np.dot(basis, basis.T), min(p, n - 1), shrinkage)
-    white = np.dot(matrix, centred)
-    return mean, centred, matrix, white, squared_lengths(white)
-
-
-@kernel
-def _centre(values: NDArray[np.float32]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+def _whiten(values: NDArray[np.float32], shrinkage: float) -> tuple[NDArray[np.float32], ...]:
     p, n = values.shape
     mean, centred = np.empty(p, np.float32), np.empty((p, n), np.float32)
     for j in range(p):
         middle = mean[j] = np.float32(total(values[j]) / n)
         for i in range(n):
             centred[j, i] = values[j, i] - middle
-    return mean, centred
+    matrix = _inverse_root(np.dot(centred, centred.T), min(p, n - 1), shrinkage)
+    white = np.dot(matrix, centred)
+    return mean, centred, matrix, white, squared_lengths(white)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +12,12 @@ from ...parallel.worker import StopFlag
 from ...settings import Settings
 from ..prepare.sample import Sample
 from .gates import Cut, Gates
-from .node import Node, Projections, gather
+from .lines import Lines
+from .node import Node, gather
 from .valley import Valley
 
 _FEWEST_ROWS = 8
+_CENTRE_ROWS = 256
 
 
 @dataclass
@@ -24,6 +27,11 @@ class Workspace:
     rng: np.random.Generator
     stop: StopFlag
     gates: Gates = field(default_factory=Gates)
+
+    @cached_property
+    def switches(self) -> NDArray[np.int64]:
+        """The mostly-zero columns."""
+        return np.flatnonzero(~np.isnan(self.sample.on_above))
 
     def gather(self, rows: NDArray[np.int64]) -> Node:
         return gather(self.sample, rows, self.settings.tuning.scale_ratio)
@@ -36,19 +44,24 @@ class Workspace:
         offsets = self.rng.random(most) * (edges[1:] - edges[:-1])
         return rows[edges[:-1] + offsets.astype(np.int64)]
 
-    def cut(self, node: Node, projections: Projections, index: int, valley: Valley) -> Cut:
+    def centre(self, rows: NDArray[np.int64]) -> NDArray[np.float32]:
+        some = rows[:: len(rows) // _CENTRE_ROWS + 1]
+        return np.full(len(some), 1 / len(some), np.float32) @ self.sample.values.take(some, axis=0)
+
+    def cut(self, lines: Lines, index: int, valley: Valley) -> Cut:
         """Cut in the valley. The noise makes the votes of the rows in it disagree."""
         noise = min(max(self.rng.standard_normal() / self.settings.gamma, -0.45), 0.45)
-        place = valley.middle + noise * (valley.end - valley.start)
-        scores = projections.scores[index]
-        if node.smear.size:
-            # The smear finds the valley, but a row's own values say on which side it lies.
-            added, above = projections.directions[index] @ node.smear, scores > place
-            shifts = [added @ side / max(np.count_nonzero(side), 1) for side in (above, ~above)]
-            scores, place = scores - added, place - float(sorted([0.0, *shifts])[1])
-        direction = projections.directions[index] / node.unit
-        threshold = place - projections.offsets.item(index) + float(direction @ node.origin)
-        return Cut(scores > place, direction, threshold, valley.depth)
+        place, scores = valley.middle + noise * (valley.end - valley.start), lines.scores[index]
+        if lines.smear is not None:
+            # The smear finds the valley, but a row's own values say on which side it lies. So
+            # take back as much of it as both sides have.
+            smear = lines.smear[index]
+            above = scores + smear > place
+            count, high = int(np.count_nonzero(above)), float(smear @ above)
+            low = (float(smear.sum()) - high) / max(len(above) - count, 1)
+            place -= sorted([0.0, low, high / max(count, 1)])[1]
+        threshold = place - lines.offsets.item(index)
+        return Cut(scores > place, lines.directions[index], threshold, valley.depth)
 
 
 def scaled_min_size(min_size: int, share: float) -> int:
