@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -9,6 +11,18 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.metrics import adjusted_rand_score
 
 import scamp_sc as ss
+
+FOLDERS = ("panel", "wider", "studies")
+UNSCORED = ("flow_gvhd_12", "flow_rare_hsc", "null_3t3", "null_ercc")
+"""Their labels are no partition into cell types: gates by sample, one rare type, or none."""
+
+
+def labelled_files(data: Path) -> list[Path]:
+    """The h5ad files in this folder and in its `FOLDERS`."""
+    paths = [path for name in (".", *FOLDERS) for path in sorted((data / name).glob("*.h5ad"))]
+    if not paths:
+        raise SystemExit(f"{data} holds no h5ad file. docs/accuracy.md says where to get them.")
+    return paths
 
 
 def scamp(adata: AnnData, **options: object) -> NDArray[np.int64]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,14 +56,20 @@ class AdaptiveRun:
         step = len(self._rows) // _WATCHED_ROWS + 1
         parts = [partition.part[::step].copy() for partition in self._partitions]
         earlier, self._earlier = self._earlier, link(parts, max(1, self._min_size // step))
+        if earlier is None:
+            return False
         # A split that half of the iterations make never settles, so the demand eases with time.
         tolerated = tuning.settled_share * (done / (2 * tuning.first_check)) ** 2
-        return earlier is not None and unmatched_share(earlier, self._earlier) <= tolerated
+        if unmatched_share(earlier, self._earlier) <= tolerated:
+            return True
+        rows = np.arange(0, len(self._rows), step)
+        join = partial(join_alike, self._sample, rows, settings=self._settings)
+        return unmatched_share(join(earlier), join(self._earlier)) <= tolerated
 
     def finish(self, *, settled: bool) -> Clustering:
         settings, parts = self._settings, [partition.part for partition in self._partitions]
         cluster = elect(parts, link(parts, self._min_size), self._min_size)[1].cluster
-        cluster = join_alike(self._sample, cluster, settings)
+        cluster = join_alike(self._sample, np.arange(len(cluster)), cluster, settings)
         while True:
             choices, tally = elect(parts, cluster, self._min_size)
             tally = _largest_first(self._count_all(choices, tally))

@@ -17,37 +17,55 @@ from .search.node import Node, gather
 from .tuning import Tuning
 
 _MOST_ROWS = 400  # of a cluster
-_SPAN_SPREADS = 4.5  # a marker's range reaches past the outermost clusters' means
 _N_NEIGHBOURS = 3
 
 
-def join_alike(sample: Sample, cluster: NDArray[np.int32], settings: Settings) -> NDArray[np.int32]:
-    """The same rows' clusters after joining."""
+def join_alike(
+    sample: Sample, rows: NDArray[np.int64], cluster: NDArray[np.int32], settings: Settings
+) -> NDArray[np.int32]:
+    """The clusters of these rows of the sample, after joining."""
     from scipy.cluster.hierarchy import fcluster, linkage
 
-    order = cluster.astype(np.min_scalar_type(cluster.max())).argsort(kind="stable")
-    members = np.split(order, np.bincount(cluster).cumsum()[:-1])
-    members = [_core(sample, rows[:: len(rows) // _MOST_ROWS + 1]) for rows in members]
-    if len(members) == 1:
-        return cluster
-    tuning, clouds = settings.tuning, [sample.values[rows] for rows in members]
+    sizes = np.bincount(cluster)
+    cluster, sizes = (np.cumsum(sizes > 0) - 1)[cluster], sizes[sizes > 0]
+    if len(sizes) == 1:
+        return np.zeros(len(rows), np.int32)
+    order = cluster.astype(np.min_scalar_type(len(sizes))).argsort(kind="stable")
+    members = np.split(rows[order], sizes.cumsum()[:-1])
+    members = [_core(sample, each[:: len(each) // _MOST_ROWS + 1]) for each in members]
+
+    # For each pair, 1 is just distinct enough.
+    tuning, clouds = settings.tuning, [sample.values[each] for each in members]
     if settings.on_markers:
-        distinctness = _shifts(clouds, sample) / tuning.least_shift
+        distinctness = _shifts(clouds, sample, tuning) / tuning.least_shift
     else:
-        distinctness = _distances(clouds) / tuning.separation
+        distinctness = _distances(clouds) / tuning.least_distance
     pairs = np.transpose(np.triu_indices(len(members), 1))
-    wide = tuning.wide_on_markers if settings.on_markers else tuning.wide
+    is_small = sizes[pairs].sum(axis=1) / len(rows) < tuning.few_rows / len(sample.values)
     for index in np.flatnonzero(distinctness < 1):
         one, other = (members[each] for each in pairs[index])
-        node = gather(sample, np.concatenate([one, other]), tuning.scale_ratio)
-        first = np.arange(len(one) + len(other)) < len(one)
-        width = _gap_width(node, first, tuning) / wide
-        if not settings.on_markers:
-            needed = tuning.kinship if width >= 1 else tuning.kinship_alone
-            width = _kinship(node.values.T[first], node.values.T[~first]) / needed
-        distinctness[index] = max(distinctness[index], width)
+        gap = _clearness(sample, one, other, is_small[index], settings)
+        distinctness[index] = max(distinctness[index], gap)
     into = fcluster(linkage(distinctness, "average"), 1.0, "distance") - 1
     return into.astype(np.int32)[cluster]
+
+
+def _clearness(
+    sample: Sample,
+    one: NDArray[np.int64],
+    other: NDArray[np.int64],
+    is_small: bool,
+    settings: Settings,
+) -> float:
+    """The width of the gap between two near clusters, over the width that keeps them apart."""
+    tuning = settings.tuning
+    node = gather(sample, np.concatenate([one, other]), tuning.scale_ratio)
+    first = np.arange(len(one) + len(other)) < len(one)
+    needed = tuning.wide_on_markers if settings.on_markers else tuning.wide_on_embeddings
+    width = _gap_width(node, first, tuning) / (tuning.wide_if_few if is_small else needed)
+    if settings.on_markers or width < 1:
+        return width
+    return min(width, _kinship(node.values.T[first], node.values.T[~first]) / tuning.kinship)
 
 
 def _core(sample: Sample, rows: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -58,13 +76,15 @@ def _core(sample: Sample, rows: NDArray[np.int64]) -> NDArray[np.int64]:
     return rows[np.sort(distance.argsort(kind="stable")[: len(rows) - len(rows) // 10])]
 
 
-def _shifts(clouds: list[NDArray[np.float32]], sample: Sample) -> NDArray[np.float64]:
+def _shifts(
+    clouds: list[NDArray[np.float32]], sample: Sample, tuning: Tuning
+) -> NDArray[np.float64]:
     """For each pair, the largest share of a marker's range by which their means differ."""
     from scipy.spatial.distance import pdist
 
     means = np.array([cloud.mean(axis=0) for cloud in clouds])
     spread = np.median([cloud.std(axis=0) for cloud in clouds], axis=0)
-    span = np.minimum(np.ptp(means, axis=0) + _SPAN_SPREADS * spread, sample.span)
+    span = np.minimum(np.ptp(means, axis=0) + tuning.span_spreads * spread, sample.span)
     return pdist(means / np.maximum(span, 1e-30), "chebyshev")
 
 

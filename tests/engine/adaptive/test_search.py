@@ -13,7 +13,7 @@ from scamp_sc._engine.adaptive.prepare.sample import Sample
 from scamp_sc._engine.adaptive.search import directions, starts
 from scamp_sc._engine.adaptive.search.gates import Cut, Gates, Group
 from scamp_sc._engine.adaptive.search.node import gather
-from scamp_sc._engine.adaptive.search.valley import dip_rejects, shallowest, valleys
+from scamp_sc._engine.adaptive.search.valley import Valley, dip_rejects, shallowest, valleys
 from scamp_sc._engine.adaptive.search.whitening import whiten
 from scamp_sc._engine.adaptive.tuning import Tuning
 
@@ -26,8 +26,8 @@ def quantiles(distribution, n):
 
 
 def deepest(x, *, shoulders, least=-np.inf):
-    found = valleys(np.sort(x).astype(np.float32)[None], 10, least, TUNING, np.array([shoulders]))
-    return next(found, (0, None))[1]
+    table = valleys(np.sort(x).astype(np.float32)[None], 10, TUNING, np.array([shoulders]))
+    return Valley._make(table[0]) if table[0, 0] > least else None
 
 
 @pytest.mark.parametrize("distance", [3.5, 4, 5])
@@ -86,7 +86,7 @@ def test_scores_are_those_of_a_ridge_regression_without_the_row(shape):
         ridge.fit(np.delete(X, i, 0), np.delete(y, i)).predict(X[[i]])[0] for i in range(len(X))
     ]
     np.testing.assert_allclose(found.scores[0], left_out, atol=1e-4)
-    fitted = X @ found.directions[0] + found.offsets[0]
+    fitted = X @ found.weights[0] + found.offsets[0]
     np.testing.assert_allclose(fitted, ridge.fit(X, y).predict(X), atol=1e-4)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..search.valley import valleys
+from ..search.valley import Valley, valleys
 from ..tuning import Tuning
 from .ties import is_heavy, run_starts
 
@@ -34,10 +34,10 @@ def smear(
     inward = np.sort(distances[:: len(distances) // _MOST_ROWS + 1].astype(np.float32))
     least = max(5, len(inward) // 50)
     while len(inward) >= 2 * least:
-        found = list(valleys(inward[None], least, np.log(tuning.deep), tuning, np.zeros(1, bool)))
-        if not found or found[0][1].middle <= inward[0]:
+        valley = Valley._make(valleys(inward[None], least, tuning, np.zeros(1, bool))[0])
+        if valley.depth <= np.log(tuning.deep) or valley.middle <= inward[0]:
             break
-        inward = inward[inward < found[0][1].middle]
+        inward = inward[inward < valley.middle]
     near, far = inward[len(inward) // 2], inward[len(inward) * 9 // 10]
     # A density that never rises away from the edge adds no mode to its population.
     return (near + (far - near) * rng.random(count)) * rng.random(count)

@@ -35,12 +35,12 @@ class Sample(NamedTuple):
     span: NDArray[np.float32]  # of each column, but for its outermost values
 
 
-
 def choose_rows(
     X: NDArray[np.floating], settings: Settings, rng: np.random.Generator
 ) -> NDArray[np.int64]:
-    searchable, most = originals(X, settings.min_size), settings.tuning.most_rows
+    searchable, tuning = originals(X, settings.min_size), settings.tuning
     count = len(X) if searchable is None else len(searchable)
+    most = min(max(tuning.ample_rows, int(tuning.sample_share * count)), tuning.most_rows)
     rows = np.arange(count) if count <= most else np.sort(rng.choice(count, most, replace=False))
     return rows if searchable is None else searchable[rows]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import islice
 from math import log
 
 import numpy as np
@@ -14,7 +13,7 @@ from .directions import learn, telling_columns, toward_outliers
 from .gates import Cut, Group
 from .lines import Directions, Lines, project
 from .switches import switch_cut
-from .valley import dip_rejects, shallowest, valleys
+from .valley import Valley, dip_rejects, shallowest, valleys
 from .whitening import whiten
 from .workspace import Workspace, scaled_min_size
 
@@ -71,7 +70,8 @@ def _find_cut(
     # A shallow valley in one column is often that column's artefact. If it is real, other
     # columns bear it out, and a learned direction finds it.
     node = node or space.gather(some)
-    axes = node.axes(telling_columns(node.values, tuning.n_axes))
+    n_axes = tuning.most_columns if settings.on_markers else tuning.n_axes
+    axes = node.axes(telling_columns(node.values, n_axes))
     cut, leads = _best_cut(space, some, axes, min_size, deep)
     if cut is not None and cut.depth >= log(tuning.clean):
         return cut, leads
@@ -94,15 +94,20 @@ def _best_cut(
     """The cut in the deepest valley that the dip test confirms, and the next best directions."""
     tuning, ordered = space.settings.tuning, lines.ordered()
     level = tuning.split_level * space.settings.alpha
-    every = valleys(ordered, min_size, -np.inf, tuning, lines.is_sharp(tuning.slight_smear))
-    found = list(islice(every, tuning.n_handed_on + 1))
-    for rank, (index, valley) in enumerate(found[: tuning.n_tested]):
-        if valley.depth > least and dip_rejects(ordered[index], valley, level):
+    table = valleys(ordered, min_size, tuning, lines.is_sharp(tuning.slight_smear))
+    depths = table[:, 0].tolist()
+    ranked = sorted(range(len(depths)), key=depths.__getitem__, reverse=True)
+    ranked = [index for index in ranked[: tuning.n_handed_on + 1] if depths[index] > -np.inf]
+    for rank, index in enumerate(ranked[: tuning.n_tested]):
+        if depths[index] <= least:
+            break
+        valley = Valley._make(table[index].tolist())
+        if dip_rejects(ordered[index], valley, level):
             cut = space.cut(lines, index, valley)
             if not _is_ripple(space, rows, cut):
-                rest = [index for index, other in found[rank + 1 :] if other.depth > tuning.shallow]
-                return cut, lines.directions[rest]
-    return None, lines.directions[[index for index, _ in found]]
+                rest = [other for other in ranked[rank + 1 :] if depths[other] > tuning.shallow]
+                return cut, lines.directions.take(rest, axis=0)
+    return None, lines.directions.take(ranked, axis=0)
 
 
 def _is_ripple(space: Workspace, rows: NDArray[np.int64], cut: Cut) -> bool:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._jit import kernel
 from ..prepare.sample import BLOCK_VALUES, Sample
+from .vectors import variance
 
 Directions = NDArray[np.float32]
 """Directions × columns, in working units."""
-
-_PROBED_ROWS = 128
 
 
 class Lines(NamedTuple):
@@ -31,11 +31,10 @@ class Lines(NamedTuple):
 
     def is_sharp(self, slight: float) -> NDArray[np.bool_]:
         """For each line, whether the smear has under this share of the scores' variance."""
-        if self.smear is None:
-            return np.ones(len(self.scores), bool)
-        some = slice(None, None, self.scores.shape[1] // _PROBED_ROWS + 1)
-        smear, scores = np.var([self.smear[:, some], self.scores[:, some]], axis=2)
-        return smear < slight * scores
+        sharp = np.ones(len(self.scores), bool)
+        if self.smear is not None:
+            _mark_sharp(self.scores, self.smear, slight, sharp)
+        return sharp
 
 
 def project(sample: Sample, rows: NDArray[np.int64], directions: Directions) -> Lines:
@@ -53,3 +52,11 @@ def blocks(sample: Sample, rows: NDArray[np.int64]) -> list[slice]:
     """Stretches of the rows, so that no copy of them all is made."""
     step = max(1, BLOCK_VALUES // sample.values.shape[1])
     return [slice(start, start + step) for start in range(0, len(rows), step)]
+
+
+@kernel(allocates=False)
+def _mark_sharp(
+    scores: NDArray[np.float32], smear: NDArray[np.float32], slight: float, sharp: NDArray[np.bool_]
+) -> None:
+    for k in range(len(sharp)):
+        sharp[k] = variance(smear[k]) < slight * variance(scores[k])

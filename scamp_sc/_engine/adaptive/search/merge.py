@@ -15,7 +15,7 @@ from .directions import fisher, parting_column
 from .gates import Cut, Group
 from .lines import Lines, project
 from .switches import differ_by_switch
-from .valley import dip_rejects, shallowest, valleys
+from .valley import Valley, dip_rejects, shallowest, valleys
 from .workspace import Workspace
 
 
@@ -120,7 +120,8 @@ def _test(
     """Test a line that is the best of `n_tried`. Without `slight`, a shoulder is no valley."""
     tuning, alpha, ordered = space.settings.tuning, space.settings.alpha / n_tried, line.ordered()
     shoulders = np.zeros(1, bool) if slight is None else line.is_sharp(slight)
-    for _, valley in valleys(ordered, min_size, least, tuning, shoulders):
+    valley = Valley._make(valleys(ordered, min_size, tuning, shoulders)[0].tolist())
+    if valley.depth > least:
         is_sure = dip_rejects(ordered[0], valley, tuning.sure_level * alpha)
         if is_sure or dip_rejects(ordered[0], valley, tuning.merge_level * alpha):
             return Apart(space.cut(line, 0, valley), is_sure)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -32,13 +31,9 @@ class Valley(NamedTuple):
 
 
 def valleys(
-    ordered: NDArray[np.float32],
-    min_size: int,
-    min_depth: float,
-    tuning: Tuning,
-    shoulders: NDArray[np.bool_],
-) -> Iterator[tuple[int, Valley]]:
-    """The deepest valley of each ascending row that has one, with the row's index, deepest first.
+    ordered: NDArray[np.float32], min_size: int, tuning: Tuning, shoulders: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """For each ascending row, the fields of its deepest `Valley`. With none, the depth is -inf.
 
     With `shoulders`, the tails are first compressed by an arcsinh around the tallest peak. A tail
     that falls faster than 1 / x stays a tail, but a diffuse population beside a tight one becomes
@@ -46,11 +41,8 @@ def valleys(
     """
     table = np.empty((len(ordered), len(Valley._fields)))
     rules = tuning.caution, tuning.deep, tuning.rare_share, tuning.rare_credit
-    scan(ordered, min_size, shoulders & tuning.shoulders, rules, table)
-    depths = table[:, 0].tolist()
-    for index in sorted(range(len(depths)), key=depths.__getitem__, reverse=True):
-        if depths[index] > min_depth:
-            yield index, Valley._make(table[index].tolist())
+    scan(ordered, min_size, shoulders, rules, table)
+    return table
 
 
 def shallowest(n: int, tuning: Tuning) -> float:

@@ -25,6 +25,14 @@ def total(x: NDArray[np.float32]) -> np.float32:
     return result
 
 
+@kernel(allocates=False, reorders=True)
+def variance(x: NDArray[np.float32]) -> float:
+    mean, result = np.float32(total(x) / len(x)), np.float32(0.0)
+    for i in range(len(x)):
+        result += (x[i] - mean) * (x[i] - mean)
+    return float(result) / len(x)
+
+
 @kernel(allocates=False, inline=True)
 def add_multiple(
     x: NDArray[np.floating], factor: float | np.floating, y: NDArray[np.floating]
@@ -50,12 +58,12 @@ def squared_lengths(columns: NDArray[np.float32]) -> NDArray[np.float32]:
 
 @kernel(allocates=False)
 def middle_value(x: NDArray[np.float64]) -> float:
-    """The upper median of a few values that are not negative."""
+    """The lower median of a few values that are not negative."""
     result = 0.0
     for value in x:
         smaller = 0
         for other in x:
             smaller += other < value
-        if smaller <= len(x) // 2:
+        if smaller <= (len(x) - 1) // 2:
             result = max(result, value)
     return result
