@@ -27,7 +27,7 @@ def join_alike(
     from scipy.cluster.hierarchy import fcluster, linkage
 
     sizes = np.bincount(cluster)
-    cluster, sizes = (np.cumsum(sizes > 0) - 1)[cluster], sizes[sizes > 0]
+    cluster, sizes = (np.cumsum(sizes > 0) - 1).astype(np.int32)[cluster], sizes[sizes > 0]
     if len(sizes) == 1:
         return np.zeros(len(rows), np.int32)
     order = cluster.astype(np.min_scalar_type(len(sizes))).argsort(kind="stable")
@@ -79,33 +79,43 @@ def _core(sample: Sample, rows: NDArray[np.int64]) -> NDArray[np.int64]:
 def _shifts(
     clouds: list[NDArray[np.float32]], sample: Sample, tuning: Tuning
 ) -> NDArray[np.float64]:
-    """For each pair, the largest share of a marker's range by which their means differ."""
+    """For each pair, how far their means differ, in shares of each marker's range.
+
+    In the fourth norm the largest shift counts most, and many small ones add up slowly.
+    """
     from scipy.spatial.distance import pdist
 
     means = np.array([cloud.mean(axis=0) for cloud in clouds])
     spread = np.median([cloud.std(axis=0) for cloud in clouds], axis=0)
     span = np.minimum(np.ptp(means, axis=0) + tuning.span_spreads * spread, sample.span)
-    return pdist(means / np.maximum(span, 1e-30), "chebyshev")
+    return pdist(means / np.maximum(span, 1e-30), "minkowski", p=4)
 
 
 def _distances(clouds: list[NDArray[np.float32]]) -> NDArray[np.float64]:
-    """For each pair, the distance between their means, in their typical spreads."""
+    """For each pair, the distance between their means, in spreads.
+
+    The spread is the geometric mean of four: each cloud's along the line between them, and its
+    typical one. The first alone would favour thin sheets, and the second the halves of a streak.
+    """
     from scipy.spatial.distance import pdist
 
     one, other = np.triu_indices(len(clouds), 1)
+    means = np.array([cloud.mean(axis=0, dtype=np.float64) for cloud in clouds])
+    variances = np.empty((len(clouds), len(clouds)))
+    for index, cloud in enumerate(clouds):
+        centred, gaps = cloud - means[index], means - means[index]
+        along = (centred @ gaps.T).var(axis=0) / (gaps * gaps).sum(axis=1).clip(1e-60)
+        variances[index] = np.sqrt(along * _typical_variance(centred))
     noise = np.array([cloud.var(axis=0).sum() / len(cloud) for cloud in clouds])
-    squares = pdist([cloud.mean(axis=0) for cloud in clouds], "sqeuclidean")
-    variance = np.array([_typical_variance(cloud) for cloud in clouds])
-    squares = (squares - noise[one] - noise[other]).clip(0)
-    return np.sqrt(squares / np.sqrt(variance[one] * variance[other]).clip(1e-60))
+    squares = (pdist(means, "sqeuclidean") - noise[one] - noise[other]).clip(0)
+    return np.sqrt(squares / np.sqrt(variances[one, other] * variances[other, one]).clip(1e-60))
 
 
-def _typical_variance(cloud: NDArray[np.float32]) -> float:
+def _typical_variance(centred: NDArray[np.float64]) -> float:
     """Along a cloud's principal axes, each weighted by its own, and without the longest.
 
     The longest is often a continuum, and says nothing of how far the next population must be.
     """
-    centred = (cloud - cloud.mean(axis=0)).astype(np.float64)
     n, p = centred.shape
     axes = np.linalg.eigvalsh(centred.T @ centred if p <= n else centred @ centred.T)[:-1] / n
     return float(axes @ axes / axes.sum()) if axes.sum() > 0 else 0.0

@@ -105,23 +105,23 @@ class Tuning:
     """A marker with this share of the cells at its floor may be a switch."""
     switch_level: float = 0.3
     """It is on from this part of its median above the floor."""
-    switch_evidence: float = 0.5
+    switch_evidence: float = 0.55
     """The standard deviations by which on and off cells must differ in the other columns."""
     switch_rarest: float = 0.002
     """The least share of all cells that a switch sets apart, or every combination would count."""
 
     # ----- Clusters that are too alike
 
-    least_shift: float = 0.35
-    """Clusters are distinct if some marker moves by this share of its range, ..."""
+    least_shift: float = 0.37
+    """Clusters are distinct if markers move by this share of their range, ..."""
     span_spreads: float = 4.5
     """... which is that of the clusters' means and so many standard deviations, ..."""
     span_trim: float = 0.002
     """... and at most that of the cells, but for this share at each end."""
-    shift_in_search: float = 0.7
+    shift_in_search: float = 0.65
     """A shallow cut with under this part of `least_shift` is not even made."""
-    least_distance: float = 3.4
-    """On an embedding, they are distinct if their means lie so many typical spreads apart."""
+    least_distance: float = 4.0
+    """On an embedding, they are distinct if their means lie so many spreads apart."""
     wide_on_markers: float = 5.5
     """Nearer clusters are distinct if so many standard deviations part them in some direction."""
     wide_on_embeddings: float = 10.0

@@ -82,13 +82,20 @@ def test_tight_clusters_stay_apart_beside_a_wild_one_and_noise():
     assert min(count.max() for count in counts) > 360
 
 
-def test_a_marker_that_splits_only_one_parent_reaches_the_label():
-    X, _ = blobs([[0, 0], [12, -4], [12, 4]], [4000, 300, 200])
+def test_a_marker_that_splits_only_one_parent_is_used():
+    X, truth = blobs([[0, 0], [12, -4], [12, 4]], [4000, 300, 200])
     X[:4000, 1] *= 4
     assert ss.stats.dip_test(X[:, 1]).pvalue > 0.05
-    level, n_levels = fit(X).labels
-    assert level[1:].tolist() == [[1, 0], [1, 1]]
-    assert n_levels.tolist() == [[2, 0], [2, 2], [2, 2]]
+    assert np.array_equal(fit(X).cluster, truth)
+
+
+@both_methods
+def test_two_slanted_bars_are_parted(method):
+    rng, truth = np.random.default_rng(0), np.arange(3000) % 2
+    along, across = rng.normal(0, 4, 3000), rng.normal(2 * truth, 0.15)
+    assert (
+        adjusted_rand_score(truth, fit(np.c_[along + across, along - across], method).cluster) == 1
+    )
 
 
 def test_modes_in_a_markers_negative_range_split_nothing():

@@ -51,7 +51,7 @@ def learn(
     rows: Whitened, n_starts: int, min_size: int, rng: np.random.Generator, tuning: Tuning
 ) -> Fit:
     """Start from rough groups of the rows, and sharpen the direction that sets each apart."""
-    p, n = rows.centred.shape
+    p, n = len(rows.centred), len(rows.distance)
     k = max(2, min(n_starts // 2, n // min_size))
     # Among fewer rows, a rare population gets a k-means group of its own.
     n_rare = tuning.n_outliers if n >= n_starts * min_size else 0

@@ -119,5 +119,5 @@ def _is_ripple(space: Workspace, rows: NDArray[np.int64], cut: Cut) -> bool:
     if not all(map(len, sides)):
         return True
     high, low = (space.centre(side) for side in sides)
-    shift = np.abs((high - low) / space.sample.span).max()
+    shift = np.linalg.norm((high - low) / space.sample.span, 4)
     return bool(shift < tuning.shift_in_search * tuning.least_shift)
