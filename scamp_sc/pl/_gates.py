@@ -34,7 +34,9 @@ from ._panels import (
 )
 
 _LONE_PANEL, _PANEL = (270.0, 260.0), (135.0, 135.0)
+_MARGINS = (0.03, 0.12)  # the percentages stand above and below the cells
 _MOST_GATES = 16  # with more, their percentages would hide the cells
+_TITLE_LENGTH = 26
 _BACKDROP = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
 
 
@@ -105,9 +107,10 @@ def gates(
         panel, own_cuts = axes[number], [each[number] for each in shown.cuts]
         _draw_density(panel, values[members], edges)
         _draw_gates(panel, values[members], own_cuts)
-        title = f"{shorten(shown.names[number], 18)} ({len(members):,})"
+        size = f" ({len(members):,})"
+        title = shorten(shown.names[number], _TITLE_LENGTH - len(size)) + size
         title = title if by_batch else f"{len(members):,} cells"
-        panel.set_title(title, fontsize=FONT_SIZE, pad=3, **LITERAL)
+        panel.set_title(title, fontsize=FONT_SIZE - 1, pad=3, **LITERAL)
         in_grid = ax is None or isinstance(ax, Axes)
         if not in_grid or number + n_columns >= count:
             panel.set_xlabel(shorten(features[0], 24), fontsize=FONT_SIZE + 1, **LITERAL)
@@ -143,7 +146,7 @@ def _draw_density(ax: Axes, values: NDArray[np.float64], edges: list[NDArray[np.
     density = np.ma.masked_where(counts == 0, gaussian_filter(counts, 0.8)).T
     norm = LogNorm(0.25, max(density.filled(0).max(), 2))
     ax.pcolormesh(*edges, density, norm=norm, cmap="turbo", rasterized=True)
-    margins = [0.03 * (each[-1] - each[0]) for each in edges]
+    margins = [share * np.ptp(each) for share, each in zip(_MARGINS, edges, strict=True)]
     ax.set_xlim(edges[0][0] - margins[0], edges[0][-1] + margins[0])
     ax.set_ylim(edges[1][0] - margins[1], edges[1][-1] + margins[1])
     style_ticks(ax)

@@ -106,6 +106,13 @@ def test_floors_and_ceilings_stay_one_pile_each(floors_differ):
     assert floors_differ or (aligned.min(), aligned.max()) == (0, 3.9)
 
 
+def test_a_floor_that_all_batches_share_stays_however_few_cells_reach_it():
+    true, batch, _ = cells([EVEN] * 3, size=2_000)
+    values = distort(true, batch) + 5
+    values[::300] = 0
+    assert np.array_equal(fit(values, batch).apply(values, batch) <= 0, values == 0)
+
+
 def test_a_given_limit_holds_the_same_cells_in_single_precision():
     true, batch, _ = cells([EVEN] * 3)
     values = distort(true, batch).astype(np.float32)

@@ -61,7 +61,9 @@ def _without_overlapping_bends(alignment: Alignment) -> Alignment:
 
 def _has_pile(sample: Sample, ends: NDArray[np.float64]) -> NDArray[np.bool_]:
     ties = [(rows == end).sum(axis=0) for rows, end in zip(sample.each(), ends, strict=True)]
-    return np.array(ties) >= np.maximum(_PILE_SHARE * sample.sizes, _PILE_CELLS)[:, None]
+    # Where all batches end at one value, that is the instrument's doing, however few cells have it.
+    share = np.where((ends == ends[0]).all(axis=0), 0, _PILE_SHARE)
+    return np.array(ties) >= np.maximum(share * sample.sizes[:, None], _PILE_CELLS)
 
 
 def _shared_end(own: NDArray[np.float64], lands: NDArray[np.float64]) -> float:
