@@ -15,6 +15,8 @@ from .space import Floats
 _N_AXES_MEASURED, _N_AXES_EMBEDDED = 5, 10
 _N_CUT_AXES = 2  # along which the first cut is tried
 _N_BINS = 64
+_GAP_DENSITY = 0.2  # of the mean over the bins
+_GAP_MERIT = 1.5  # a cut in a gap may explain less; any higher, and a long tail would win
 _N_STEPS = 10  # of EM; run to its end, it trades two states for a core and a halo
 _RIDGE = 0.01  # of an axis's variance
 _LEAST_VARIANCE = 1e-3  # of the axes' mean
@@ -49,20 +51,23 @@ def bisect(values: Floats, *, measured: bool) -> Bisection:
     z = axes @ values.T
     unit = max(float(np.vdot(z, z)) / z.size, 1e-12) ** 0.5
     z /= unit
-    share = np.zeros(len(values), np.float32)
-    _cut(z[:_N_CUT_AXES], np.empty((2, _N_BINS)), share)
     size = len(z) + 1
-    form = np.zeros((size, size), np.float32)
-    work, weighted = np.zeros((4, size, size)), np.empty_like(share)
-    gain = _fit_gaussians(z, share, not measured, work, weighted, form)
+    form, work = np.zeros((size, size), np.float32), np.zeros((4, size, size))
+    # Gaussians would move a cut out of its gap, and through the middle one of three groups.
+    is_in_gap = _cut(z[:_N_CUT_AXES], np.empty((2, _N_BINS)), form[-1])
+    shares = np.empty((2, len(values)), np.float32)
+    gain = _fit_gaussians(z, form, 0 if is_in_gap else _N_STEPS, not measured, work, shares)
     return Bisection(origin, axes / unit, form, gain * unit**2)
 
 
 @kernel(allocates=False)
-def _cut(z: Floats, bins: Floats, side: Floats) -> None:
-    """Set `side` by the threshold on any centred row of `z` that leaves least variance (Otsu's)."""
-    n_cells, most = z.shape[1], 0.0
-    for row in z:
+def _cut(z: Floats, bins: Floats, plane: Floats) -> bool:
+    """Set `plane` to the threshold on any centred row of `z` that leaves least variance (Otsu's).
+
+    Returns whether it lies in a gap.
+    """
+    n_cells, most, is_in_gap = z.shape[1], 0.0, False
+    for axis, row in enumerate(z):
         low = high = row[0]
         for value in row:
             low, high = min(low, value), max(high, value)
@@ -72,27 +77,37 @@ def _cut(z: Floats, bins: Floats, side: Floats) -> None:
         for value in row:
             bins[0, int((value - low) * per_bin)] += 1
             bins[1, int((value - low) * per_bin)] += value
-        below, total, last = 0.0, 0.0, -1
-        for at in range(_N_BINS):
-            below, total = below + bins[0, at], total + bins[1, at]
-            if below < n_cells and total**2 > most * below * (n_cells - below):
-                most, last = total**2 / (below * (n_cells - below)), at
-        for cell in range(n_cells if last >= 0 else 0):
-            side[cell] = int((row[cell] - low) * per_bin) > last
+        below, total, first = 0.0, 0.0, -1
+        for edge in range(1, _N_BINS):
+            below, total = below + bins[0, edge - 1], total + bins[1, edge - 1]
+            if below == n_cells:
+                break
+            density = (bins[0, edge - 1] + bins[0, edge] + 1) / 2 * _N_BINS / n_cells
+            merit = total**2 / (below * (n_cells - below))
+            merit *= _GAP_MERIT if density < _GAP_DENSITY else 1
+            if merit > most:
+                most, first, is_in_gap = merit, edge, density < _GAP_DENSITY
+            if merit == most and first > 0:  # the middle of a run of empty bins
+                plane[0], plane[axis], plane[-1] = 0, 1, -low - (first + edge) / 2 / per_bin
+    return is_in_gap
 
 
 @kernel(allocates=False, reorders=True)
 def _fit_gaussians(
-    z: Floats, share: Floats, equal_spread: bool, work: Floats, weighted: Floats, form: Floats
+    z: Floats, form: Floats, n_steps: int, equal_spread: bool, work: Floats, shares: Floats
 ) -> float:
-    """Set `form` to the log odds of the Gaussian that `share` starts, and return the gain."""
+    """Turn `form` into the log odds of the Gaussians that its sides start. Returns the gain."""
     n_axes, n_cells = z.shape
-    total, first = work[0], work[1]
+    total, first, share, weighted = work[0], work[1], shares[0], shares[1]
     for a in range(n_axes):
         for b in range(a + 1):
             total[a, b] = dot(z[a], z[b])
     total[n_axes, n_axes] = n_cells
-    for step in range(_N_STEPS + 1):
+    for step in range(n_steps + 1):
+        _evaluate(form, z, share)
+        is_soft = 0 < step < n_steps
+        for cell in range(n_cells):
+            share[cell] = _logistic(share[cell]) if is_soft else np.float32(share[cell] > 0)
         count = 0.0
         for cell in range(n_cells):
             count += share[cell]
@@ -106,21 +121,22 @@ def _fit_gaussians(
                     first[a, b] = dot(weighted, z[b])
         if min(count, n_cells - count) < 0.5:
             return 0.0
-        if step == _N_STEPS:
-            break
-        _log_odds(total, first, equal_spread, work[2:], form)
-        _evaluate(form, z, share)
-        for cell in range(n_cells):
-            # The logistic function, by a power that can be vectorised as exp cannot.
-            power = np.float32(1) + min(abs(share[cell]), np.float32(20)) / np.float32(256)
-            for _ in range(8):
-                power *= power
-            top = power if share[cell] > 0 else np.float32(1)
-            share[cell] = top / (power + np.float32(1)) if step < _N_STEPS - 1 else share[cell] > 0
+        if step < n_steps:
+            _log_odds(total, first, equal_spread, work[2:], form)
     between = 0.0
     for a in range(n_axes):
         between += first[n_axes, a] ** 2
     return between / (count * (n_cells - count))
+
+
+@kernel(allocates=False, inline=True)
+def _logistic(odds: np.float32) -> np.float32:
+    """Nearly, by a power that can be vectorised as `exp` cannot."""
+    one = np.float32(1)
+    power = one + min(abs(odds), np.float32(20)) / np.float32(256)
+    for _ in range(8):
+        power *= power
+    return (power if odds > 0 else one) / (power + one)
 
 
 @kernel(allocates=False)
