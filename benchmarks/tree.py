@@ -19,6 +19,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import peers
+import scanpy as sc
 from anndata import AnnData
 from numpy.typing import NDArray
 from scoring import labelled_ari, matrix_of, print_table, rep_of
@@ -46,6 +47,16 @@ def files(folder: Path) -> Iterator[tuple[str, AnnData]]:
 
 def cluster(adata: AnnData, seed: int = 0) -> None:
     ss.tl.scamp(adata, rng=seed, n_jobs=1, progress=False, **rep_of(adata))
+
+
+def leiden_sweep(X: NDArray[np.floating], seed: int) -> list[NDArray[np.integer]]:
+    """On exact neighbours, since compiling the approximate search takes minutes."""
+    adata, found = AnnData(X), []
+    sc.pp.neighbors(adata, use_rep="X", transformer="sklearn")
+    for resolution in RESOLUTIONS:
+        sc.tl.leiden(adata, resolution, flavor="igraph", n_iterations=2, random_state=seed)
+        found.append(adata.obs["leiden"].cat.codes.to_numpy())
+    return found
 
 
 def tabulate(truth: pd.Series, found: NDArray[np.integer]) -> pd.DataFrame:
@@ -92,7 +103,7 @@ def score_file(adata: AnnData, seed: int, with_peers: bool) -> dict[str, float]:
     if rep_of(adata):
         scores["best nodes, F1"] = f1.mean()
         if with_peers:
-            sweep = peers.leiden_sweep(X, RESOLUTIONS, seed).values()
+            sweep = leiden_sweep(X, seed)
             scores["Leiden, best"] = max(labelled_ari(truth, found) for found in sweep)
             table = pd.concat([tabulate(truth, found) for found in sweep])
             scores["Leiden, best F1"] = best_f1(table, truth).mean()
@@ -245,7 +256,7 @@ def main() -> None:
     cost.add_argument("--repeats", type=int, default=2, help="the fastest counts")
     cost.set_defaults(run=run_cost)
     args = parser.parse_args()
-    warnings.simplefilter("ignore", UserWarning)  # advice on the files' preparation
+    warnings.simplefilter("ignore")  # advice on the files' preparation, and the peers' own
     args.run(args)
 
 

@@ -17,10 +17,10 @@ _N_CUT_AXES = 2  # along which the first cut is tried
 _N_BINS = 64
 _GAP_DENSITY = 0.2  # of the mean over the bins
 _GAP_MERIT = 1.5  # a cut in a gap may explain less; any higher, and a long tail would win
-_N_STEPS = 10  # of EM; run to its end, it trades two states for a core and a halo
+_N_STEPS = 20  # of EM; run to its end, it trades two states for a core and a halo
 _RIDGE = 0.01  # of an axis's variance
 _LEAST_VARIANCE = 1e-3  # of the axes' mean
-_OWN_SPREAD = 0.5  # of a side's covariance, the rest being shared (Friedman's regularisation)
+_OWN_SPREAD = 0.25  # of a side's covariance, the rest being shared (Friedman's regularisation)
 
 
 class Bisection(NamedTuple):
@@ -56,7 +56,8 @@ def bisect(values: Floats, *, measured: bool) -> Bisection:
     # Gaussians would move a cut out of its gap, and through the middle one of three groups.
     is_in_gap = _cut(z[:_N_CUT_AXES], np.empty((2, _N_BINS)), form[-1])
     shares = np.empty((2, len(values)), np.float32)
-    gain = _fit_gaussians(z, form, 0 if is_in_gap else _N_STEPS, not measured, work, shares)
+    n_steps, own_spread = 0 if is_in_gap else _N_STEPS, _OWN_SPREAD if measured else 0.0
+    gain = _fit_gaussians(z, form, n_steps, own_spread, work, shares)
     return Bisection(origin, axes / unit, form, gain * unit**2)
 
 
@@ -94,7 +95,7 @@ def _cut(z: Floats, bins: Floats, plane: Floats) -> bool:
 
 @kernel(allocates=False, reorders=True)
 def _fit_gaussians(
-    z: Floats, form: Floats, n_steps: int, equal_spread: bool, work: Floats, shares: Floats
+    z: Floats, form: Floats, n_steps: int, own_spread: float, work: Floats, shares: Floats
 ) -> float:
     """Turn `form` into the log odds of the Gaussians that its sides start. Returns the gain."""
     n_axes, n_cells = z.shape
@@ -114,7 +115,7 @@ def _fit_gaussians(
         first[n_axes, n_axes] = count
         for a in range(n_axes):
             first[n_axes, a] = dot(z[a], share)
-            if not equal_spread:
+            if own_spread:
                 for cell in range(n_cells):
                     weighted[cell] = z[a, cell] * share[cell]
                 for b in range(a + 1):
@@ -122,7 +123,7 @@ def _fit_gaussians(
         if min(count, n_cells - count) < 0.5:
             return 0.0
         if step < n_steps:
-            _log_odds(total, first, equal_spread, work[2:], form)
+            _log_odds(total, first, own_spread, work[2:], form)
     between = 0.0
     for a in range(n_axes):
         between += first[n_axes, a] ** 2
@@ -141,7 +142,7 @@ def _logistic(odds: np.float32) -> np.float32:
 
 @kernel(allocates=False)
 def _log_odds(
-    total: Floats, first: Floats, equal_spread: bool, second: Floats, form: Floats
+    total: Floats, first: Floats, own_spread: float, second: Floats, form: Floats
 ) -> None:
     """From the summed products of z and a 1, over all cells and the first side. z is centred."""
     last = len(total) - 1
@@ -154,9 +155,9 @@ def _log_odds(
             for b in range(a + 1):
                 sums = first[last, a] * first[last, b]
                 spread = (total[a, b] - sums / counts[0] - sums / counts[1]) / n_cells
-                if not equal_spread:
+                if own_spread:
                     own = (total[a, b] - first[a, b] if side else first[a, b]) - sums / count
-                    spread += _OWN_SPREAD * (own - count * spread) / (count + len(total))
+                    spread += own_spread * (own - count * spread) / (count + len(total))
                 if a == b:
                     spread += _RIDGE * total[a, a] / n_cells + _LEAST_VARIANCE
                 second[side, a, b] = second[side, b, a] = spread + sums / count**2
@@ -165,7 +166,7 @@ def _log_odds(
         weight -= sign * invert(second[side]) / 2
     for a in range(last + 1):
         for b in range(a + 1):
-            is_used = a == last or not equal_spread
+            is_used = a == last or own_spread > 0
             form[a, b] = (second[1, a, b] - second[0, a, b]) * is_used / (1 + (a == b))
     form[last, last] += weight
 

@@ -13,7 +13,7 @@ from .bisect import Bisection, bisect
 from .handfuls import set_handfuls_aside
 from .space import Rows, Space, sample
 
-_FITTED_ROWS = 1000
+_FITTED_ROWS = 2000
 # No leaf stays larger than both, so that a population of 1% can have a node of its own.
 _LARGE_SHARE, _LARGE_ROWS = 0.01, 500
 _LEAST_STATE = 2  # `rank_genes_groups` raises an error on a single cell

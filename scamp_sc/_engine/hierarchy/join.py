@@ -39,13 +39,17 @@ def join(clusters: Clusters) -> list[tuple[int, int]]:
     As in Ward's method, joining large groups costs more than joining small ones, so that debris
     is taken in early and the last joins are between large kinds of cell. But size counts only by
     its root, and distance also in units of the clusters' spread, so that the pieces of one large
-    population join before it takes in its neighbours.
+    population join before it takes in its neighbours. And relatives differ from the average cell
+    in the same way, so the cost is up to three times as high for groups on opposite sides of it.
     """
     sizes, centres = clusters.sizes.copy(), clusters.centres.copy()
     covariances, n_clusters = clusters.covariances.copy(), len(sizes)
+    centres -= np.average(centres, axis=0, weights=sizes)
 
     def costs(at: int, separations: Floats) -> Floats:
+        bearings = centres / np.linalg.norm(centres, axis=1, keepdims=True).clip(min=1e-9)
         distances = np.linalg.norm(centres - centres[at], axis=1)
+        distances *= 1 + np.linalg.norm(bearings - bearings[at], axis=1)
         cost = separations * distances * np.sqrt(sizes * sizes[at] / (sizes + sizes[at]))
         cost[at] = np.inf
         return np.where(is_left, cost, np.inf)

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.cluster.hierarchy import cut_tree, linkage
+from scipy.stats import multivariate_normal
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import adjusted_rand_score
-from sklearn.mixture import GaussianMixture
 
 from scamp_sc._engine.hierarchy import Tree, build_hierarchy
 from scamp_sc._engine.hierarchy.algebra import fisher_direction, invert, leading_axes
@@ -40,21 +40,41 @@ def test_the_direction_is_fisher_s():
     assert fisher_direction(first, second) @ expected > 0.999 * np.linalg.norm(expected)
 
 
-@pytest.mark.parametrize(("covariance", "spread"), [("tied", 1.0), ("full", 0.4)])
-def test_a_bisection_is_a_mixture_of_two_gaussians(covariance, spread):
+def plain_mixture(X, share, own_spread):
+    for _ in range(50):
+        shares = np.array([share, 1 - share])
+        own = np.array([np.cov(X.T, aweights=each, bias=True) for each in shares])
+        shared = np.average(own, axis=0, weights=shares.sum(axis=1))
+        covariances = shared + own_spread * (own - shared)
+        first, second = (
+            each.sum() * multivariate_normal(each @ X / each.sum(), covariance).pdf(X)
+            for each, covariance in zip(shares, covariances, strict=True)
+        )
+        share = first / (first + second)
+    return share > 0.5
+
+
+@pytest.mark.parametrize(("measured", "own_spread"), [(False, 0), (True, 0.25)])
+def test_a_bisection_is_a_mixture_of_two_gaussians(measured, own_spread):
     rng = np.random.default_rng(0)
-    X = np.vstack([rng.normal(size=(700, 4)), rng.normal([3, 1, 0, 0], spread, (300, 4))])
-    found = bisect(X.astype(np.float32), measured=covariance == "full")
+    X = np.vstack([rng.normal(size=(700, 4)), rng.normal([3, 1, 0, 0], 0.6, (300, 4))])
+    found = bisect(X.astype(np.float32), measured=measured)
     side = found.sides(X.astype(np.float32))
-    expected = GaussianMixture(2, covariance_type=covariance, tol=1e-5, random_state=0)
-    assert adjusted_rand_score(expected.fit_predict(X), side) > 0.9
+    assert adjusted_rand_score(plain_mixture(X, 1.0 * (X[:, 0] > 1), own_spread), side) > 0.98
     within = sum(len(part) * part.var(axis=0).sum() for part in (X[side], X[~side]))
     assert found.gain == pytest.approx(X.var(axis=0).sum() - within / len(X), rel=0.01)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_middle_one_of_three_groups_is_not_cut_through(seed):
+    X = np.random.default_rng(seed).normal([[-9, 0], [0, 0], [9, 0]], 1, (200, 3, 2))
+    X = X.reshape(-1, 2).astype(np.float32)
+    assert np.ptp(bisect(X, measured=False).sides(X)[1::3].astype(int)) == 0
+
+
 @pytest.mark.parametrize("law", ["uniform", "normal", "laplace"])
 def test_a_single_mode_is_rejected_no_more_often_than_alpha(law):
-    samples = getattr(np.random.default_rng(0), law)(size=(200, 400)) - 0.3
+    samples = getattr(np.random.default_rng(0), law)(size=(600, 400)) - 0.3
     assert np.mean([valley_at_zero(sample).pvalue <= 0.05 for sample in samples]) <= 0.05
 
 
