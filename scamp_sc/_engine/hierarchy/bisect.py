@@ -16,7 +16,7 @@ _N_AXES_MEASURED, _N_AXES_EMBEDDED = 5, 10
 _N_CUT_AXES = 2  # along which the first cut is tried
 _N_BINS = 64
 _GAP_DENSITY = 0.2  # of the mean over the bins
-_GAP_MERIT = 1.5  # a cut in a gap may explain less; any higher, and a long tail would win
+_GAP_BONUS = 0.5  # a cut in an empty gap may explain less; any higher, and a long tail would win
 _N_STEPS = 20  # of EM; run to its end, it trades two states for a core and a halo
 _RIDGE = 0.01  # of an axis's variance
 _LEAST_VARIANCE = 1e-3  # of the axes' mean
@@ -85,7 +85,7 @@ def _cut(z: Floats, bins: Floats, plane: Floats) -> bool:
                 break
             density = (bins[0, edge - 1] + bins[0, edge] + 1) / 2 * _N_BINS / n_cells
             merit = total**2 / (below * (n_cells - below))
-            merit *= _GAP_MERIT if density < _GAP_DENSITY else 1
+            merit *= 1 + _GAP_BONUS * max(1 - density / _GAP_DENSITY, 0)
             if merit > most:
                 most, first, is_in_gap = merit, edge, density < _GAP_DENSITY
             if merit == most and first > 0:  # the middle of a run of empty bins

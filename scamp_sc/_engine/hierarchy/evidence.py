@@ -124,7 +124,7 @@ class Examiner:
         weights = self._sizes[first] / len(sampled[0]), self._sizes[second] / len(sampled[1])
         boundary = _boundary(held_out, is_second, weights)
         # One step along the sum of two unit vectors moves both projections alike.
-        origin = middle + (one + other) * (boundary / max(1 + one @ other, 1e-9))
+        origin = middle + (one + other) * (boundary / max(1 + float(one @ other), 1e-9))
         return _Line(directions, origin, _agreement(held_out > boundary, is_second))
 
     def _test(
@@ -132,7 +132,8 @@ class Examiner:
     ) -> Valley:
         if line is None:
             return NO_VALLEY
-        share = min(_TESTED_ROWS / min(len(self._rows(node)) for node in pair), 1.0)
+        smaller = min(len(self._rows(node)) for node in pair)
+        share = min(_TESTED_ROWS / smaller, 1.0)
         count = min(int(share * len(region)), _MOST_TESTED_ROWS)
         if count == 0:
             return NO_VALLEY
