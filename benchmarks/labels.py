@@ -12,6 +12,7 @@ import warnings
 from pathlib import Path
 
 import anndata as ad
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scoring import print_table
@@ -95,16 +96,26 @@ LINEAGES = {
 
 
 def score(adata: AnnData, markers: str, pattern: str) -> dict[str, float]:
-    """The share of the lineage that is selected, and the share of the selection that is it."""
+    """The share of the lineage that is `found`, and how `pure` the selection is.
+
+    `own values` is the share of the lineage that lies on the right side of every boundary. Where
+    that is low, the published label and the markers disagree, whatever the clusters.
+    """
     labelled = adata.obs["truth"].notna().to_numpy()
     members = adata.obs["truth"][labelled].astype(str).str.contains(pattern).to_numpy()
-    try:
-        chosen = ss.get.cells(adata, {term[:-1]: term[-1] for term in markers.split()})[labelled]
-    except ValueError:  # a marker has no boundary
-        return {"cells": members.sum(), "found": 0.0, "pure": float("nan")}
-    hits = (chosen & members).sum()
-    pure = hits / chosen.sum() if chosen.any() else float("nan")
-    return {"cells": members.sum(), "found": hits / members.sum(), "pure": pure}
+    phenotype = {term[:-1]: term[-1] for term in markers.split()}
+    first = ss.get.boundaries(adata).groupby("feature")["boundary"].min()
+    if not set(phenotype) <= set(first.index):
+        return {"cells": members.sum(), "found": 0.0}
+    chosen = ss.get.cells(adata, phenotype)[labelled]
+    values = ss.get.aligned(adata)[labelled][members]
+    sides = [(values[name] > first[name]) == (sign == "+") for name, sign in phenotype.items()]
+    return {
+        "cells": members.sum(),
+        "found": chosen[members].mean(),
+        "pure": members[chosen].mean() if chosen.any() else np.nan,
+        "own values": np.all(sides, axis=0).mean(),
+    }
 
 
 def main() -> None:
@@ -125,7 +136,8 @@ def main() -> None:
         ]
     table = pd.DataFrame(rows)
     shown = table.assign(cells=table["cells"].map("{:,}".format))
-    shown[["found", "pure"]] = table[["found", "pure"]].map("{:.3f}".format).replace("nan", "–")
+    shares = ["found", "pure", "own values"]
+    shown[shares] = table[shares].map("{:.3f}".format).replace("nan", "–")
     print_table(shown.to_dict("records"))
     found, pure = table["found"] >= TARGET, table["pure"] >= TARGET
     print(f"Of {len(table)} lineages, {found.sum()} have at least {TARGET:.0%} found, ", end="")
