@@ -22,7 +22,7 @@ _USUAL_TERMS = 3
 _MOST_TERMS = 5  # more only where another cluster would have the same name
 _MOST_GATES = 60  # the cleanest columns of a wide table
 _OWN = 0.1  # of the other branch may be positive for a marker that stands for this one
-_AT_HOME = 0.75  # of a marker's positive cells lie in the branch that it opens a name for
+_MOST = 0.75  # of a marker's positive cells must lie in a branch, for it to open the names there
 
 Term = tuple[int, int]
 """A column, and 0 for negative, 1 for positive, or more for a level above another positive one."""
@@ -38,7 +38,7 @@ def short_terms(
     clean = _cleanness(positive, say) * (sign == 1).any(axis=0)
     ranked = np.argsort(-clean, kind="stable")
     gates = ranked[:_MOST_GATES][(sign[:, ranked[:_MOST_GATES]] >= 0).any(axis=0)]
-    paths = _gate(sign[:, gates], positive[:, gates], say, clean[gates])
+    paths = _gate(level[:, gates], positive[:, gates], say, clean[gates])
     rarity = positive**2 * np.sqrt(clean) / (say @ positive).clip(min=1e-9)
 
     @cache
@@ -64,7 +64,7 @@ def _cleanness(positive: NDArray[np.float64], say: NDArray[np.float64]) -> NDArr
 
 
 def _gate(
-    sign: NDArray[np.integer],
+    level: NDArray[np.integer],
     positive: NDArray[np.float64],
     say: NDArray[np.float64],
     clean: NDArray[np.float64],
@@ -75,7 +75,7 @@ def _gate(
     pending = [(np.arange(len(say)), False)]
     while pending:
         members, has_lineage = pending.pop()
-        signs, weight = sign[members], say[members] / say[members].sum()
+        signs, weight = level[members].clip(max=1), say[members] / say[members].sum()
         usable = np.flatnonzero((signs == 1).any(axis=0) & (signs == 0).any(axis=0))
         if not len(usable):
             continue
@@ -84,17 +84,44 @@ def _gate(
         # A state, such as naive, turns up in other branches too, and least of all opens a name.
         at_home = say[members] @ positive[members] / everywhere
         merit *= at_home[usable] ** (1 if has_lineage else 2)
-        gate = usable[np.argmax(merit * (_cleanness(shares, weight) * clean[usable]) ** 2)]
+        # A marker that is dim in some clusters and bright in others stands for no one lineage.
+        levels = level[np.ix_(members, usable)]
+        dim = weight @ (levels == 1) / (weight @ (levels > 0))
+        merit *= np.maximum(dim, 1 - dim) ** 4
+        gate = int(usable[np.argmax(merit * (_cleanness(shares, weight) * clean[usable]) ** 2)])
+        if not has_lineage:
+            gate = _parent_gate(gate, signs == 1, weight, clean, at_home >= _MOST)
         inside = signs[:, gate] == 1
         # "CD4+" says more than "CD8-".
         strays = weight[inside] @ (signs[inside] != 0) / weight[inside].sum()
         own = (signs[~inside] == 1).all(axis=0) & (strays <= _OWN)
-        own &= has_lineage | (at_home >= _AT_HOME)
+        own &= has_lineage | (at_home >= _MOST)
         others = [int((clean * at_home * own).argmax()), gate] if own.any() else [gate]
         for cluster, is_inside in zip(members, inside, strict=True):
             paths[cluster] += [gate] if is_inside else others
         pending += [(members[inside], True), (members[~inside], has_lineage or own.any())]
     return paths
+
+
+def _parent_gate(
+    gate: int,
+    has: NDArray[np.bool_],
+    weight: NDArray[np.float64],
+    clean: NDArray[np.float64],
+    allowed: NDArray[np.bool_],
+) -> int:
+    """The gate that takes in this one and more, as CD3 does CD4, or else this one.
+
+    Lineages lie within or beside one another, whereas a state cuts across them.
+    """
+    size = weight @ has
+    both = (has.T * weight) @ has
+    crossed = np.minimum(both, np.minimum(size, size[:, None]) - both) @ clean
+    is_parent = allowed & (both[gate] >= (1 - _OWN) * size[gate]) & (size[gate] < _MOST * size)
+    is_parent &= (crossed <= crossed[gate] + _OWN) & (clean >= _MOST * clean[gate])
+    # CD45 takes in everything but debris, and so says nothing.
+    is_parent &= ~has[has.any(axis=1)].all(axis=0)
+    return int((clean * is_parent).argmax()) if is_parent.any() else gate
 
 
 def _foretold(
@@ -140,7 +167,7 @@ def _fewest(
     rarest = int(np.where(own == 1, rarity, -1).argmax())
     if own[rarest] == 1 and (not has or (len(has) == 1 and 2 * n_alike([rarest]) < n_alike(has))):
         has.append(rarest)
-    for at in lacks.copy():
+    for at in lacks[::-1]:  # the first gate is kept longest, as in "CD56+ CD3-"
         fewer = [other for other in lacks if other != at]
         if len(has + lacks) > _USUAL_TERMS and n_alike(has + fewer) == n_alike(has + lacks):
             lacks = fewer

@@ -23,13 +23,18 @@ def worded(centres, sizes, features, seed=0):
     return word_clusters(X, cluster, *name_groups(X, cluster, {}, {}), features)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("left_out", ["", "CCR7 HLA-DR", "CD27 CCR7 HLA-DR"])
-def test_lineage_comes_first_whatever_the_columns_order_and_the_sizes(seed, left_out):
+@pytest.mark.parametrize("dim_cd4", [False, True])
+def test_lineage_comes_first_whatever_the_columns_order_and_the_sizes(seed, left_out, dim_cd4):
     rng = np.random.default_rng(seed)
     markers = {name for has in BLOOD.values() for name in has.split()} - set(left_out.split())
     markers = rng.permutation(sorted(markers)).tolist()
     centres = [[8 * (name in has.split()) for name in markers] for has in BLOOD.values()]
+    if dim_cd4:  # on the monocytes
+        for centre in centres:
+            centre[markers.index("CD4")] *= 2
+        centres[-1][markers.index("CD4")] = 8
     short = worded(centres, rng.integers(150, 900, 7), markers, seed).short
     starts = ["CD3+ CD4+"] * 2 + ["CD3+ CD8+"] * 2 + ["CD19+", "CD56+", "CD14+"]
     # Only B cells and monocytes have HLA-DR here, as only T cells have CD3: it is their lineage.
@@ -38,6 +43,13 @@ def test_lineage_comes_first_whatever_the_columns_order_and_the_sizes(seed, left
     for name, has in zip(short, BLOOD.values(), strict=True):
         assert len(name.split()) <= 5
         assert all((term[:-1] in has.split()) == (term[-1] == "+") for term in name.split())
+
+
+def test_a_parent_comes_first_though_its_child_is_the_cleaner_gate():
+    # CD4 T, CD8 T, γδ T, B and NK cells, with a dim CD3.
+    centres = np.c_[[3.7, 3.7, 3.7, 0, 0], 9 * np.eye(5)]
+    short = worded(centres, [4000, 500, 300, 500, 200], ["CD3", "CD4", "CD8", "gd", "CD19", "NK"])
+    assert [name.split()[0] for name in short.short] == ["CD3+"] * 3 + ["CD19+", "NK+"]
 
 
 def test_a_difference_of_degree_is_said_and_is_no_level():
