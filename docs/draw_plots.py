@@ -24,17 +24,29 @@ def main() -> None:
     ss.tl.annotate(blood, use_raw=True)
     ss.pl.embedding(blood)
     save("embedding")
-    ss.pl.embedding(blood, color="confidence")
-    save("confidence")
+    ss.pl.embedding(blood, color="NKG7", key="bulk_labels")
+    save("gene")
     ss.pl.phenotypes(blood)
     save("phenotypes")
+    ss.tl.cut(blood, 12)
+    ss.pl.tree(blood, key="scamp_12")
+    save("hierarchy")
+
+    study = ss.datasets.study()
+    ss.tl.scamp(study, batch_key="batch")
+    ss.pl.boundaries(study, by_batch=False)
+    save("boundaries")
+    ss.pl.gates(study, "CD4", "CD45RA", parent={"CD3": "+"})
+    save("gates")
+    ss.pl.abundance(study, "sample", "condition")
+    save("abundance")
+    ss.pl.tree(study)
+    save("tree")
 
     oils = ss.datasets.olive_oil()
-    ss.tl.scamp(oils)
     ss.tl.dip(oils)
-    for plot in (ss.pl.boundaries, ss.pl.tree, ss.pl.dip):
-        plot(oils)
-        save(plot.__name__)
+    ss.pl.dip(oils)
+    save("dip")
 
 
 if __name__ == "__main__":
