@@ -89,7 +89,8 @@ def test_the_reference_s_names_and_colours_carry_over(reference):
 
 def test_ingesting_and_clustering_replace_each_other(reference):
     new = ingested(run(panel(1)), reference)
-    assert set(new.obs) == {"truth", "scamp", "scamp_label", "scamp_confidence", "scamp_outlier"}
+    suffixes = ["", "_label", "_short", "_run", "_confidence", "_outlier"]
+    assert set(new.obs) == {"truth", *(f"scamp{suffix}" for suffix in suffixes)}
     assert not new.obsm
     assert "scamp_outlier" not in run(new).obs
 
