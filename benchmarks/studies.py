@@ -27,6 +27,7 @@ from scamp_sc.tl import _batches
 N_SAMPLES = 8
 GAINS = (0.75, 1.3)
 OFFSET = 0.5  # its standard deviation, in those of the marker
+NOISE = 0.25  # likewise; with much less, the copies of each cell are a population
 THINNING = 5
 
 
@@ -163,11 +164,11 @@ def run_planted(args: argparse.Namespace) -> None:
 
 
 def million(adata: AnnData, n_cells: int = 1_000_000, n_batches: int = 100) -> AnnData:
-    """Cells drawn from one batch of a study, with a little noise, in distorted batches."""
+    """Cells drawn from one batch of a study, with noise, in distorted batches."""
     rng = np.random.default_rng(0)
     largest = adata.X[adata.obs["batch"] == adata.obs["batch"].mode()[0]]
     values = largest[rng.integers(len(largest), size=n_cells)]
-    values += rng.normal(0, 0.05, values.shape) * largest.std(axis=0)
+    values += rng.normal(0, NOISE, values.shape) * largest.std(axis=0)
     obs = pd.DataFrame({"sample": np.arange(n_cells) * n_batches // n_cells}).rename(index=str)
     return distorted(AnnData(values, obs=obs), rng)
 
