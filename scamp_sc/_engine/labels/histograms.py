@@ -131,7 +131,10 @@ def _valleys(densities: NDArray[np.floating], variance: NDArray[np.floating]) ->
     depth = least / rim
     is_real = rim - least >= _CHANCE * np.sqrt(variance[rows, peak] + variance[rows, bottom])
     kept = (depth <= SHALLOW) & (is_real | (depth <= EMPTY))
-    parts = rows, bottom, depth, *nearest(density > (least + rim) / 2)
+    # A small peak between two large ones ends the floor too.
+    is_top = np.pad((slope[:, :-1] > 0) & (slope[:, 1:] <= 0), ((0, 0), (1, 1)))[rows[:, 0]]
+    is_top &= EMPTY * density > least + _CHANCE * EMPTY * np.sqrt(variance[rows[:, 0]])
+    parts = rows, bottom, depth, *nearest(is_top | (density > (least + rim) / 2))
     lines: list[list[Line]] = [[] for _ in densities]
     for row, at, deep, start, end in zip(*(part[kept].tolist() for part in parts), strict=True):
         lines[row].append(Line(at, deep, range(start + 1, end)))

@@ -80,14 +80,14 @@ def _gate(
         if not len(usable):
             continue
         shares = positive[np.ix_(members, usable)]
-        merit = _foretold(shares, signs[:, usable] == 1, weight, clean[usable])
-        # A state, such as naive, turns up in other branches too, and least of all opens a name.
-        at_home = say[members] @ positive[members] / everywhere
-        merit *= at_home[usable] ** (1 if has_lineage else 2)
         # A marker that is dim in some clusters and bright in others stands for no one lineage.
         levels = level[np.ix_(members, usable)]
         dim = weight @ (levels == 1) / (weight @ (levels > 0))
-        merit *= np.maximum(dim, 1 - dim) ** 4
+        bright = shares * ((levels > 1) | (dim > 0.5))
+        merit = _foretold(bright, levels > 0, weight, clean[usable]) * np.maximum(dim, 1 - dim) ** 4
+        # A state, such as naive, turns up in other branches too, and least of all opens a name.
+        at_home = say[members] @ positive[members] / everywhere
+        merit *= at_home[usable] ** (1 if has_lineage else 2)
         gate = int(usable[np.argmax(merit * (_cleanness(shares, weight) * clean[usable]) ** 2)])
         if not has_lineage:
             gate = _parent_gate(gate, signs == 1, weight, clean, at_home >= _MOST)

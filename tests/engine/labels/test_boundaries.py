@@ -70,6 +70,12 @@ def test_dim_cells_have_a_level_and_a_second_background_has_none():
     assert 7 < cut < 17
 
 
+@pytest.mark.parametrize("n_dim", [200, 900])
+@pytest.mark.parametrize("step", [6, 8, 14])
+def test_a_small_peak_between_two_large_ones_is_a_level(n_dim, step):
+    assert len(cuts_of(*drawn([0, step, 2 * step], [2100, n_dim, 2000]))) == 2
+
+
 def test_debris_below_the_negative_peak_does_not_make_that_positive():
     X, cluster = drawn([0, 2, 6], [60, 4000, 3000], [0.05, 0.4, 0.4])
     (cut,) = cuts_of(X, cluster)

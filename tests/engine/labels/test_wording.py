@@ -45,6 +45,20 @@ def test_lineage_comes_first_whatever_the_columns_order_and_the_sizes(seed, left
         assert all((term[:-1] in has.split()) == (term[-1] == "+") for term in name.split())
 
 
+def test_cd4_that_is_dim_on_monocytes_leaves_cd3_first():
+    cells = {  # CD3, CD4, CD8, CD45RA, CD19, CD56, CD14
+        "CD3+ CD4+ CD45RA+": [8, 16, 0, 8, 0, 0, 0],
+        "CD3+ CD4+ CD45RA-": [8, 16, 0, 0, 0, 0, 0],
+        "CD3+ CD8+": [8, 0, 8, 8, 0, 0, 0],
+        "CD19+": [0, 0, 0, 8, 8, 0, 0],
+        "CD56+": [0, 0, 0, 8, 0, 8, 0],
+        "CD14+": [0, 8, 0, 0, 0, 0, 8],
+    }
+    markers = ["CD3", "CD4", "CD8", "CD45RA", "CD19", "CD56", "CD14"]
+    short = worded(list(cells.values()), [1100, 900, 1250, 500, 350, 900], markers).short
+    assert [name[: len(start)] for name, start in zip(short, cells, strict=True)] == list(cells)
+
+
 def test_a_parent_comes_first_though_its_child_is_the_cleaner_gate():
     # CD4 T, CD8 T, γδ T, B and NK cells, with a dim CD3.
     centres = np.c_[[3.7, 3.7, 3.7, 0, 0], 9 * np.eye(5)]
