@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
-from scipy.sparse import csr_matrix
 
 from .._engine.hierarchy import NO_NODE, Hierarchy, Tree
 from .._engine.labels.words import UNNAMED
-from .._markers import cluster_moments
+from .._markers.moments import Moments
 from .._markers.siblings import name_nodes
 from .._names import suggest
 from .._transfer.examples import Examples, pick_examples
@@ -202,10 +201,7 @@ def encode_tree(
     tree, leaf = hierarchy.tree, hierarchy.leaf
     examples = _examples_of_leaves(tree, leaf, values)
     matrix = StoredResult(adata, groupby, origin)
-    moments = cluster_moments(
-        [csr_matrix(examples.values, dtype=np.float64)], examples.cluster, values.shape[1]
-    )
-    moments = moments._replace(cells=np.broadcast_to(examples.sizes[:, None], moments.cells.shape))
+    moments = _moments(examples)
     # A component has no negative range.
     signed = {} if "n_pcs" in matrix.params else boundaries_by_column(matrix)
     positive_above = {column: float(cuts[0]) for column, cuts in signed.items()}
@@ -272,6 +268,14 @@ def _examples_of_leaves(
     picked = pick_examples(values, position[leaf])
     kept = picked.cluster < len(tree.leaves)
     return Examples(picked.values[kept], picked.cluster[kept], picked.sizes[: len(tree.leaves)])
+
+
+def _moments(examples: Examples) -> Moments:
+    """Of each leaf. The examples are in the leaves' order."""
+    parts = np.split(examples.values, np.flatnonzero(np.diff(examples.cluster)) + 1)
+    mean = np.array([part.mean(axis=0, dtype=np.float64) for part in parts])
+    variance = np.array([part.var(axis=0, dtype=np.float64) for part in parts])
+    return Moments(np.ones_like(mean) * examples.sizes[:, None], mean, variance)
 
 
 def _marker_labels(

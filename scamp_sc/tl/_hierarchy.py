@@ -58,9 +58,9 @@ def hierarchy(
         The values to build on, as in :func:`scamp`. By default those that SCAMP clustered, with
         its batches aligned, or if it has not run on these cells those that it would choose.
     n_leaves
-        Divide until there are at least so many leaves, where the cells allow. By default 32, or
+        Divide until there are at least so many leaves, where the cells allow. By default 40, or
         twice the clusters if that is more. Every cluster is divided at least once, and so is a
-        leaf with over 500 cells and over 1% of all.
+        leaf with over 750 cells and over 2% of all.
     rng
         A seed, a generator, or None for a fresh seed.
     copy

@@ -15,7 +15,7 @@ from .join import Clusters, join
 from .space import Floats, Space
 from .tree import NO_NODE, Tree
 
-_LEAST_LEAVES = 32
+_LEAST_LEAVES = 40
 
 
 class Hierarchy(NamedTuple):

@@ -14,8 +14,8 @@ from .handfuls import set_handfuls_aside
 from .space import Rows, Space, sample
 
 _FITTED_ROWS = 2000
-# No leaf stays larger than both, so that a population of 1% can have a node of its own.
-_LARGE_SHARE, _LARGE_ROWS = 0.01, 500
+# No leaf stays larger than both, so that a population of about 1% can have a node.
+_LARGE_SHARE, _LARGE_ROWS = 0.02, 750
 _LEAST_STATE = 2  # `rank_genes_groups` raises an error on a single cell
 
 
@@ -72,7 +72,7 @@ class Divider:
     def _weigh(self, leaf: _Leaf) -> float:
         """Find how the leaf would be divided, and return the sum of squares that would explain.
 
-        On markers the cells count by their root, as in `join`, or a large and even population would
+        On markers the cells count by their cube root, or a large and even population would
         be sliced before a small and mixed one. In an embedding, noise makes small ones look mixed.
         """
         values = self._space.take(sample(leaf.bulk, _FITTED_ROWS, self._rng))
@@ -83,14 +83,14 @@ class Divider:
             for rows, offset in zip(leaf.handfuls, offsets, strict=True)
         ]
         leaf.gains.append(found.gain)
-        return max(leaf.gains) * len(leaf.bulk) ** (0.5 if self._space.measured else 1)
+        return max(leaf.gains) * len(leaf.bulk) ** (1 / 3 if self._space.measured else 1)
 
     def _divide(self, group: int) -> tuple[int, ...]:
-        """The new groups; none if the cells cannot be told apart."""
+        """The new groups but a handful, which stays whole. None if the cells are all alike."""
         leaf = self._leaves[group]
         best = int(np.argmax(leaf.gains))
         if best < len(leaf.handfuls):
-            return self._part_handful(group, best)
+            return self._part_handful(group, best)[:1]
         assert leaf.bisection is not None
         side = self._space.apply(leaf.bisection.sides, leaf.bulk)
         # One of the Gaussians may have taken only a stray cell.
@@ -98,7 +98,7 @@ class Divider:
             position = self._space.along(leaf.bulk, leaf.bisection.axes[0])
             side = position > np.median(position)
         if not _is_division(side):
-            return self._part_handful(group, 0) if leaf.handfuls else ()
+            return self._part_handful(group, 0)[:1] if leaf.handfuls else ()
         first, second = _Leaf(leaf.bulk.compress(side)), _Leaf(leaf.bulk.compress(~side))
         for rows in leaf.handfuls:
             is_first = self._space.apply(leaf.bisection.sides, rows).mean() > 0.5

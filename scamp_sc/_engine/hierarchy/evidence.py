@@ -27,7 +27,7 @@ _EMPTY_DEPTH = 0.8  # deeper than the waist between two pieces that touch
 _BLUR = 0.7  # steps between rounded values: Gaussian noise fills their gaps, and makes no valley
 _LEARNED_ROWS = 500  # of each side
 _TESTED_ROWS = 1000  # of the smaller side: with more, verdicts would drift with the cells' number
-_MOST_TESTED_ROWS = 100_000
+_MOST_TESTED_ROWS = 50_000
 
 
 class Evidence(NamedTuple):
