@@ -72,7 +72,9 @@ def _core(sample: Sample, rows: NDArray[np.int64]) -> NDArray[np.int64]:
     """The rows but for the farthest tenth, among which strays would swamp a mean."""
     values = sample.values[rows]
     deviation = np.abs(values - np.median(values, axis=0))
-    distance = deviation @ (1 / deviation.mean(axis=0).clip(1e-30))
+    typical = np.median(deviation, axis=0)
+    typical = np.where(typical > 0, typical, deviation.max(axis=0))  # most lie in a pile
+    distance = deviation @ (1 / typical.clip(1e-30))
     return rows[np.sort(distance.argsort(kind="stable")[: len(rows) - len(rows) // 10])]
 
 

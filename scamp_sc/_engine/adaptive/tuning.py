@@ -96,8 +96,6 @@ class Tuning:
     """The nearest leaves that each is tested against."""
     pair_rows: int = 8000
     """The rows of a pair that are tested, so that more cells give the test no more power."""
-    nearly_all: float = 0.85
-    """A group that makes up this much of a union keeps its verdicts on its other neighbours."""
 
     # ----- On or off
 

@@ -43,9 +43,7 @@ def merge(space: Workspace, leaves: list[Group]) -> list[Group]:
                 continue
             both, apart = groups[a] | groups[b], _test_pair(space, groups[a].rows, groups[b].rows)
             if apart is None:
-                name = max(a, b, key=lambda each: len(groups[each].rows))
-                if len(groups[name].rows) < tuning.nearly_all * len(both.rows):
-                    name = next(new_names)  # so that its neighbours are tested again
+                name = next(new_names)
                 del groups[a], groups[b], centres[a], centres[b]
                 groups[name], centres[name] = both, space.centre(both.rows)
                 continue
