@@ -42,7 +42,7 @@ RULES: dict[str, dict[str, float] | tuple[str, object]] = {
     "folds": {"fold_cofactor": 0.0},
     "on or off": {"switch_share": 1.0},
     "rare groups": {"n_outliers": 1, "rare_credit": 0.0},
-    "shoulders": ("search.lines.Lines.is_sharp", lambda self, _: np.zeros(len(self.scores), bool)),
+    "shoulders": {"slight_smear": 0.0},
     "ripples": {"shift_in_search": 0.0},
     "retest of neighbours": ("iteration.merge", lambda _, leaves: leaves),
     "joining alike clusters": ("run.join_alike", lambda _, __, cluster, settings: cluster),

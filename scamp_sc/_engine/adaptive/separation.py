@@ -126,7 +126,7 @@ def _typical_variance(centred: NDArray[np.float64]) -> float:
 def _gap_width(node: Node, first: NDArray[np.bool_], tuning: Tuning) -> float:
     """The distance between two means along the Fisher direction, in standard deviations."""
     line = node.lines(fisher(node.values, first, tuning))
-    scores = line.scores[0] if line.smear is None else line.scores[0] + line.smear[0]
+    scores = line.scores[0] + (line.smear[0] if len(line.smear) else 0)
     high, low = scores[first], scores[~first]
     return float((high.mean() - low.mean()) / max(np.sqrt(high.std() * low.std()), 1e-30))
 

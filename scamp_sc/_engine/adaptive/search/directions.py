@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...._jit import kernel
 from ..tuning import Tuning
-from .lines import Directions, blocks
+from .lines import Directions, projected
 from .node import Fit, Node
 from .starts import mark_outlier_company, mark_rough_groups
 from .vectors import copy, dot, squared_lengths, total
@@ -20,7 +20,7 @@ from .workspace import Workspace
 
 _OUTLIER_COMPANY = 8
 _FARTHEST_ROWS = 512
-_N_PAIRS = 200
+_N_PAIRS = 128
 
 
 def fisher(values: NDArray[np.float32], first: NDArray[np.bool_], tuning: Tuning) -> Fit:
@@ -28,22 +28,27 @@ def fisher(values: NDArray[np.float32], first: NDArray[np.bool_], tuning: Tuning
     return _pursue(whiten(values, tuning), first.astype(np.float32)[None], 0, 0, tuning)
 
 
+@kernel
 def parting_column(values: NDArray[np.float32], n_first: int) -> Directions:
     """The column in which the first rows most often lie to one side of the others, as a sign."""
-    steps = np.arange(_N_PAIRS)
-    ones = steps * n_first // _N_PAIRS
-    others = n_first + steps * (values.shape[1] - n_first) // _N_PAIRS
-    lead = np.sign(values.take(ones, axis=1) - values.take(others, axis=1)).sum(axis=1)
-    best = np.abs(lead).argmax()
-    direction = np.zeros((1, len(values)), np.float32)
-    direction[0, best] = np.copysign(1.0, lead[best])
+    (p, n), best, most = values.shape, 0, 0
+    for j in range(p):
+        lead = 0
+        for step in range(_N_PAIRS):
+            one = values[j, step * n_first // _N_PAIRS]
+            other = values[j, n_first + step * (n - n_first) // _N_PAIRS]
+            lead += int(one > other) - int(one < other)
+        if abs(lead) > abs(most):
+            best, most = j, lead
+    direction = np.zeros((1, p), np.float32)
+    direction[0, best] = 1.0 if most >= 0 else -1.0
     return direction
 
 
-def telling_columns(values: NDArray[np.float32], most: int) -> NDArray[np.int64]:
-    """The columns that are most like two points, by Pearson's kurtosis less squared skewness."""
+def telling_columns(values: NDArray[np.float32], most: int) -> NDArray[np.int64] | None:
+    """The columns that are most like two points, by kurtosis less squared skewness. None: all."""
     if len(values) <= most:
-        return np.arange(len(values))
+        return None
     return _pearson_gaps(values).argsort(kind="stable")[:most]
 
 
@@ -73,15 +78,11 @@ def toward_outliers(
     matrix = whitened.matrix / node.unit
     middle = (matrix @ node.origin + whitened.matrix @ whitened.mean)[:, None]
 
-    def white(some: NDArray[np.int64]) -> NDArray[np.float32]:
-        values = matrix @ space.sample.values.take(some, axis=0).T
-        values -= middle
-        return values
-
-    distance = np.concatenate([squared_lengths(white(rows[b])) for b in blocks(space.sample, rows)])
-    count = min(_FARTHEST_ROWS, len(rows))
+    white = projected(space.sample.values, rows, matrix)
+    white -= middle
+    distance, count = squared_lengths(white), min(_FARTHEST_ROWS, len(rows))
     farthest = np.flatnonzero(distance >= np.partition(distance, -count)[-count])[:count]
-    far, size = white(rows[farthest]), min(_OUTLIER_COMPANY, space.settings.min_size // 3)
+    far, size = white.take(farthest, axis=1), min(_OUTLIER_COMPANY, space.settings.min_size // 3)
     company = np.zeros((space.settings.tuning.n_outliers, count), np.float32)
     mark_outlier_company(far, distance[farthest], space.rng.random(count), max(1, size), company)
     return company @ far.T @ matrix

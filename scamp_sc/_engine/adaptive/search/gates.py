@@ -54,9 +54,11 @@ class Gates:
         self._directions.append(cut.direction)
         self._thresholds.append(cut.threshold)
         self._gate_after += [_OPEN, _OPEN]
+        rows = np.empty((2, len(group.rows)), np.int64)
+        n_above = _split(group.rows, cut.above, rows)
         return (
-            Group(group.rows[~cut.above], (2 * gate + 1,)),
-            Group(group.rows[cut.above], (2 * gate + 2,)),
+            Group(rows[0, : len(group.rows) - n_above], (2 * gate + 1,)),
+            Group(rows[1, :n_above], (2 * gate + 2,)),
         )
 
     def leading_to(self, groups: list[Group]) -> Route:
@@ -78,6 +80,15 @@ class Route(NamedTuple):
     def follow(self, values: NDArray[np.float32]) -> NDArray[np.int32]:
         """The group at which each row arrives."""
         return self.group_at[_follow(values, self.directions, self.thresholds, self.gate_after)]
+
+
+@kernel(allocates=False)
+def _split(rows: NDArray[np.int64], above: NDArray[np.bool_], sides: NDArray[np.int64]) -> int:
+    count = 0
+    for i in range(len(rows)):
+        sides[0, i - count] = sides[1, count] = rows[i]
+        count += above[i]
+    return count
 
 
 @kernel

@@ -7,6 +7,7 @@ from math import log
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._jit import kernel
 from ...parallel.worker import check_stop
 from ...settings import Settings
 from .directions import learn, telling_columns, toward_outliers
@@ -14,6 +15,7 @@ from .gates import Cut, Group
 from .lines import Directions, Lines, project
 from .switches import switch_cut
 from .valley import Valley, dip_rejects, shallowest, valleys
+from .vectors import add_multiple
 from .whitening import whiten
 from .workspace import Workspace, scaled_min_size
 
@@ -59,9 +61,12 @@ def _find_cut(
     if is_sampled:  # a handful of a sample's rows would place the cut badly
         min_size = max(min_size, len(some) // 100)
 
-    node = space.gather(some) if len(space.switches) else None
-    if node is not None and (cut := switch_cut(space, node, len(rows))):
-        return cut, leads
+    node = whitened = None
+    if len(space.switches):
+        node = space.gather(some)
+        whitened = whiten(node.values, tuning)
+        if cut := switch_cut(space, node, whitened, len(rows)):
+            return cut, leads
     if len(leads):
         cut, leads = _best_cut(space, some, project(sample, some, leads), min_size, deep)
         if cut is not None:
@@ -76,7 +81,7 @@ def _find_cut(
     if cut is not None and cut.depth >= log(tuning.clean):
         return cut, leads
 
-    whitened, least = whiten(node.values, tuning), shallowest(len(rows), tuning)
+    whitened, least = whitened or whiten(node.values, tuning), shallowest(len(rows), tuning)
     learned = node.lines(learn(whitened, starts_wanted(settings), min_size, space.rng, tuning))
     other, leads = _best_cut(space, some, learned, min_size, deep if is_sampled else least)
     if cut is None or (other is not None and other.depth > cut.depth):
@@ -92,9 +97,10 @@ def _best_cut(
     space: Workspace, rows: NDArray[np.int64], lines: Lines, min_size: int, least: float
 ) -> tuple[Cut | None, Directions]:
     """The cut in the deepest valley that the dip test confirms, and the next best directions."""
-    tuning, ordered = space.settings.tuning, lines.ordered()
+    tuning = space.settings.tuning
+    ordered, is_sharp = lines.ordered(tuning.slight_smear)
     level = tuning.split_level * space.settings.alpha
-    table = valleys(ordered, min_size, tuning, lines.is_sharp(tuning.slight_smear))
+    table = valleys(ordered, min_size, tuning, is_sharp)
     depths = table[:, 0].tolist()
     ranked = sorted(range(len(depths)), key=depths.__getitem__, reverse=True)
     ranked = [index for index in ranked[: tuning.n_handed_on + 1] if depths[index] > -np.inf]
@@ -115,9 +121,24 @@ def _is_ripple(space: Workspace, rows: NDArray[np.int64], cut: Cut) -> bool:
     tuning = space.settings.tuning
     if not space.settings.on_markers or cut.depth >= log(tuning.deep):
         return False
-    sides = rows[cut.above], rows[~cut.above]
-    if not all(map(len, sides)):
-        return True
-    high, low = (space.centre(side) for side in sides)
-    shift = np.linalg.norm((high - low) / space.sample.span, 4)
-    return bool(shift < tuning.shift_in_search * tuning.least_shift)
+    shift = _shift(space.sample.values, rows, cut.above, space.sample.span)
+    return not shift >= tuning.shift_in_search * tuning.least_shift
+
+
+@kernel
+def _shift(
+    values: NDArray[np.float32],
+    rows: NDArray[np.int64],
+    above: NDArray[np.bool_],
+    span: NDArray[np.float32],
+) -> float:
+    """Between the means of the two sides, as `separation` measures it. NaN if one is empty."""
+    sums, step, n_above, n = np.zeros((2, len(span)), np.float32), len(rows) // 2000 + 1, 0, 0
+    for i in range(0, len(rows), step):
+        add_multiple(sums[int(above[i])], np.float32(1.0), values[rows[i]])
+        n_above, n = n_above + above[i], n + 1
+    result = 0.0
+    for j in range(len(span)):
+        shift = (sums[1, j] / n_above - sums[0, j] / (n - n_above)) / span[j]
+        result += shift * shift * shift * shift
+    return np.sqrt(np.sqrt(result))

@@ -8,55 +8,62 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._jit import kernel
-from ..prepare.sample import BLOCK_VALUES, Sample
-from .vectors import variance
+from ..prepare.sample import Sample
+from .vectors import add_multiple, copy, transpose, variance
 
 Directions = NDArray[np.float32]
 """Directions × columns, in working units."""
+
+_BLOCK_VALUES = 1 << 14  # they stay in the cache
 
 
 class Lines(NamedTuple):
     """`scores[k]` is `directions[k] @ row + offsets[k]`, but for each row's own influence."""
 
     scores: NDArray[np.float32]
-    smear: NDArray[np.float32] | None  # what spreading the piles adds to the scores
+    smear: NDArray[np.float32]  # what spreading the piles adds to the scores; empty if none
     directions: Directions
     offsets: NDArray[np.float32]
 
-    def ordered(self) -> NDArray[np.float32]:
-        """Each line's scores with the piles spread, ascending."""
-        scores = self.scores.copy() if self.smear is None else self.scores + self.smear
+    def ordered(self, slight: float) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+        """Each line's smeared scores, ascending, and whether the smear is that slight."""
+        scores, is_sharp = self.scores.copy(), np.empty(len(self.scores), bool)
+        if len(self.smear):
+            _add_smear(scores, self.smear, slight, is_sharp)
+        else:
+            is_sharp.fill(slight > 0)
         scores.sort()
-        return scores
-
-    def is_sharp(self, slight: float) -> NDArray[np.bool_]:
-        """For each line, whether the smear has under this share of the scores' variance."""
-        sharp = np.ones(len(self.scores), bool)
-        if self.smear is not None:
-            _mark_sharp(self.scores, self.smear, slight, sharp)
-        return sharp
+        return scores, is_sharp
 
 
 def project(sample: Sample, rows: NDArray[np.int64], directions: Directions) -> Lines:
-    """Project many rows on directions that they had no great part in choosing."""
+    """Project rows on directions that they had no great part in choosing."""
+    smear = projected(sample.smear, rows, directions) if len(sample.smear) else sample.smear
+    offsets = np.zeros(len(directions), np.float32)
+    return Lines(projected(sample.values, rows, directions), smear, directions, offsets)
+
+
+@kernel
+def projected(
+    values: NDArray[np.float32], rows: NDArray[np.int64], directions: Directions
+) -> NDArray[np.float32]:
+    """Directions × rows, a block at a time, so that no copy of all the rows is made."""
     scores = np.empty((len(directions), len(rows)), np.float32)
-    smear = np.empty_like(scores) if sample.smear.size else None
-    for block in blocks(sample, rows):
-        scores[:, block] = directions @ sample.values.take(rows[block], axis=0).T
-        if smear is not None:
-            smear[:, block] = directions @ sample.smear.take(rows[block], axis=0).T
-    return Lines(scores, smear, directions, np.zeros(len(directions), np.float32))
-
-
-def blocks(sample: Sample, rows: NDArray[np.int64]) -> list[slice]:
-    """Stretches of the rows, so that no copy of them all is made."""
-    step = max(1, BLOCK_VALUES // sample.values.shape[1])
-    return [slice(start, start + step) for start in range(0, len(rows), step)]
+    step, zeros = 64 + _BLOCK_VALUES // values.shape[1], np.zeros(values.shape[1], np.float32)
+    for start in range(0, len(rows), step):
+        some = rows[start : start + step]
+        columns = np.empty((len(zeros), len(some)), np.float32)
+        transpose(values, some, zeros, columns)
+        block = np.dot(directions, columns)
+        for k in range(len(block)):
+            copy(block[k], scores[k, start:])
+    return scores
 
 
 @kernel(allocates=False)
-def _mark_sharp(
+def _add_smear(
     scores: NDArray[np.float32], smear: NDArray[np.float32], slight: float, sharp: NDArray[np.bool_]
 ) -> None:
     for k in range(len(sharp)):
         sharp[k] = variance(smear[k]) < slight * variance(scores[k])
+        add_multiple(scores[k], np.float32(1.0), smear[k])

@@ -104,7 +104,7 @@ def _test_pair(space: Workspace, one: NDArray[np.int64], other: NDArray[np.int64
     if apart is None:
         # A few wild rows can turn the Fisher direction, but they hide no gap in a single column.
         column = project(space.sample, rows, parting_column(node.values, n_first))
-        apart = _test(space, column, min_size, log(tuning.deep), None, len(node.values))
+        apart = _test(space, column, min_size, log(tuning.deep), 0.0, len(node.values))
     if apart is None and len(space.switches) and differ_by_switch(space, one, other):
         middle = float(fitted.scores[0, first].mean() + fitted.scores[0, ~first].mean()) / 2
         threshold = middle - fitted.offsets.item(0)
@@ -113,11 +113,11 @@ def _test_pair(space: Workspace, one: NDArray[np.int64], other: NDArray[np.int64
 
 
 def _test(
-    space: Workspace, line: Lines, min_size: int, least: float, slight: float | None, n_tried: int
+    space: Workspace, line: Lines, min_size: int, least: float, slight: float, n_tried: int
 ) -> Apart | None:
-    """Test a line that is the best of `n_tried`. Without `slight`, a shoulder is no valley."""
-    tuning, alpha, ordered = space.settings.tuning, space.settings.alpha / n_tried, line.ordered()
-    shoulders = np.zeros(1, bool) if slight is None else line.is_sharp(slight)
+    """Test a line that is the best of `n_tried`. If `slight` is 0, a shoulder is no valley."""
+    tuning, alpha = space.settings.tuning, space.settings.alpha / n_tried
+    ordered, shoulders = line.ordered(slight)
     valley = Valley._make(valleys(ordered, min_size, tuning, shoulders)[0].tolist())
     if valley.depth > least:
         is_sure = dip_rejects(ordered[0], valley, tuning.sure_level * alpha)

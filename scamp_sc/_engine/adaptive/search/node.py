@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...._jit import kernel
 from ..prepare.sample import Sample
 from .lines import Lines
-from .vectors import middle_value
+from .vectors import middle_value, transpose
 
 _LEAST_UNIT = 1e-30  # a column that varies less is constant
 
@@ -36,34 +36,43 @@ class Node(NamedTuple):
     origin: NDArray[np.float32]
     unit: NDArray[np.float32]
 
-    def axes(self, columns: NDArray[np.int64]) -> Lines:
-        """Some columns as lines."""
-        directions = np.zeros((len(columns), len(self.values)), np.float32)
-        directions[np.arange(len(columns)), columns] = 1 / self.unit[columns]
-        smear = self.smear[columns] if self.smear.size else None
-        return Lines(self.values[columns], smear, directions, -directions @ self.origin)
+    def axes(self, columns: NDArray[np.int64] | None) -> Lines:
+        """Some columns as lines, or all."""
+        values, smear, (p, _) = self.values, self.smear, self.values.shape
+        if columns is None:
+            directions = np.zeros((p, p), np.float32)
+            directions.flat[:: p + 1] = 1 / self.unit
+        else:
+            values, smear = values.take(columns, 0), smear.take(columns, 0) if len(smear) else smear
+            directions = (columns[:, None] == np.arange(p)) / self.unit
+        return Lines(values, smear, directions, -directions.dot(self.origin))
 
     def lines(self, fit: Fit) -> Lines:
-        smear = fit.weights @ self.smear if self.smear.size else None
+        smear = fit.weights.dot(self.smear) if len(self.smear) else self.smear
         directions = fit.weights / self.unit
-        return Lines(fit.scores, smear, directions, fit.offsets - directions @ self.origin)
+        return Lines(fit.scores, smear, directions, fit.offsets - directions.dot(self.origin))
 
 
 def gather(sample: Sample, rows: NDArray[np.int64], scale_ratio: float) -> Node:
-    smear = sample.smear.take(rows, axis=0) if sample.smear.size else sample.smear
-    return Node(*_lay_out(sample.values.take(rows, axis=0), smear, scale_ratio))
+    return Node(*_gather(sample.values, sample.smear, rows, scale_ratio))
 
 
 @kernel
-def _lay_out(
-    rows: NDArray[np.float32], their_smear: NDArray[np.float32], scale_ratio: float
+def _gather(
+    all_values: NDArray[np.float32],
+    all_smear: NDArray[np.float32],
+    rows: NDArray[np.int64],
+    scale_ratio: float,
 ) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]:
-    n, p = rows.shape
-    origin = np.empty(p, np.float32)
+    n, p = len(rows), all_values.shape[1]
+    origin, values = np.zeros(p, np.float32), np.empty((p, n), np.float32)
+    smear = np.empty((all_smear.shape[1], n), np.float32)
+    if len(smear):
+        transpose(all_smear, rows, origin, smear)
     for j in range(p):  # a median of three, which one stray row does not move
-        a, b, c = rows[0, j], rows[n // 2, j], rows[-1, j]
+        a, b, c = all_values[rows[0], j], all_values[rows[n // 2], j], all_values[rows[-1], j]
         origin[j] = max(min(a, b), min(max(a, b), c))
-    values, smear = _transposed(rows, origin), _transposed(their_smear, np.zeros(p, np.float32))
+    transpose(all_values, rows, origin, values)
     sizes = np.empty(p)
     for j in range(p):
         sizes[j] = _mean_size(values[j]) + (_mean_size(smear[j]) if len(smear) else 0.0)
@@ -77,21 +86,6 @@ def _lay_out(
         for i in range(n if len(smear) else 0):
             smear[j, i] *= factor
     return values, smear, origin, units
-
-
-@kernel
-def _transposed(rows: NDArray[np.float32], origin: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Four rows at a time, which is three times as fast as one."""
-    n, p = rows.shape
-    out = np.empty((p, n), np.float32)
-    for i in range(0, n - 3, 4):
-        for j in range(p):
-            for k in range(4):
-                out[j, np.uint64(i + k)] = rows[np.uint64(i + k), j] - origin[j]
-    for i in range(n - n % 4, n):
-        for j in range(p):
-            out[j, i] = rows[i, j] - origin[j]
-    return out
 
 
 @kernel(allocates=False, reorders=True)

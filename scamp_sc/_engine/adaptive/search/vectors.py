@@ -67,3 +67,21 @@ def middle_value(x: NDArray[np.float64]) -> float:
         if smaller <= (len(x) - 1) // 2:
             result = max(result, value)
     return result
+
+
+@kernel(allocates=False)
+def transpose(
+    values: NDArray[np.float32],
+    rows: NDArray[np.int64],
+    origin: NDArray[np.float32],
+    out: NDArray[np.float32],
+) -> None:
+    """Fill `out` with `(values[rows] - origin).T`. Four rows at a time is thrice as fast as one."""
+    n, p = len(rows), values.shape[1]
+    for start in range(0, n, 4):
+        a, b = np.uint64(start), np.uint64(min(start + 1, n - 1))
+        c, d = np.uint64(min(start + 2, n - 1)), np.uint64(min(start + 3, n - 1))
+        A, B, C, D = values[rows[a]], values[rows[b]], values[rows[c]], values[rows[d]]
+        for j in range(p):
+            o = origin[j]
+            out[j, a], out[j, b], out[j, c], out[j, d] = A[j] - o, B[j] - o, C[j] - o, D[j] - o

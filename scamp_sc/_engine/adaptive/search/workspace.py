@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._jit import kernel
 from ...parallel.worker import StopFlag
 from ...settings import Settings
 from ..prepare.sample import Sample
@@ -18,6 +19,7 @@ from .valley import Valley
 
 _FEWEST_ROWS = 8
 _CENTRE_ROWS = 256
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass
@@ -37,12 +39,10 @@ class Workspace:
         return gather(self.sample, rows, self.settings.tuning.scale_ratio)
 
     def thinned(self, rows: NDArray[np.int64], most: int) -> NDArray[np.int64]:
-        """At most so many of the rows: one at random from each of so many equal stretches."""
+        """At most so many of the rows: one from each of so many equal stretches."""
         if len(rows) <= most:
             return rows
-        edges = np.arange(most + 1) * len(rows) // most
-        offsets = self.rng.random(most) * (edges[1:] - edges[:-1])
-        return rows[edges[:-1] + offsets.astype(np.int64)]
+        return _thinned(rows, most, self.rng.random())
 
     def centre(self, rows: NDArray[np.int64]) -> NDArray[np.float32]:
         some = rows[:: len(rows) // _CENTRE_ROWS + 1]
@@ -52,14 +52,8 @@ class Workspace:
         """Cut in the valley. The noise makes the votes of the rows in it disagree."""
         noise = min(max(self.rng.standard_normal() / self.settings.gamma, -0.45), 0.45)
         place, scores = valley.middle + noise * (valley.end - valley.start), lines.scores[index]
-        if lines.smear is not None:
-            # The smear finds the valley, but a row's own values say on which side it lies. So
-            # take back as much of it as both sides have.
-            smear = lines.smear[index]
-            above = scores + smear > place
-            count, high = int(np.count_nonzero(above)), float(smear @ above)
-            low = (float(smear.sum()) - high) / max(len(above) - count, 1)
-            place -= sorted([0.0, low, high / max(count, 1)])[1]
+        if len(lines.smear):
+            place -= _shared_smear(scores, lines.smear[index], place)
         threshold = place - lines.offsets.item(index)
         return Cut(scores > place, lines.directions[index], threshold, valley.depth)
 
@@ -67,3 +61,27 @@ class Workspace:
 def scaled_min_size(min_size: int, share: float) -> int:
     """What a cluster of `min_size` rows comes to in a sample, though never too few to test."""
     return max(min(min_size, _FEWEST_ROWS), round(min_size * share))
+
+
+@kernel
+def _thinned(rows: NDArray[np.int64], most: int, uniform: float) -> NDArray[np.int64]:
+    some, step = np.empty(most, np.int64), len(rows) / most
+    for i in range(most):
+        start, end = int(i * step), int((i + 1) * step)
+        offset = uniform + i * _GOLDEN  # its fractional part is spread evenly, with no period
+        some[i] = rows[start + int((offset - int(offset)) * (end - start))]
+    return some
+
+
+@kernel(allocates=False, reorders=True)
+def _shared_smear(scores: NDArray[np.float32], smear: NDArray[np.float32], place: float) -> float:
+    """How far the smear moves both sides of a cut alike.
+
+    The smear finds the valley, but a row's own values say on which side of it the row lies.
+    """
+    count = high = low = np.float32(0.0)
+    for i in range(len(scores)):
+        is_above = np.float32(scores[i] + smear[i] > np.float32(place))
+        count, high, low = count + is_above, high + is_above * smear[i], low + smear[i]
+    above, below = high / max(count, 1.0), (low - high) / max(len(scores) - count, 1.0)
+    return max(min(above, below), min(max(above, below), 0.0))
