@@ -13,6 +13,7 @@ from ..._jit import kernel
 
 _WITNESSES_A_PART = 16
 _WITNESS_RANGE = 256, 2000
+_MOST_PARTED = 0.49  # a search can miss a valley, so one that half of them find is real
 _BLOCK_VOTES = 1 << 18
 
 Parts = Sequence[NDArray[np.integer]]
@@ -23,7 +24,7 @@ Choices = list[NDArray[np.int32]]
 
 
 class Tally(NamedTuple):
-    cluster: NDArray[np.int32]  # the one with a row's most votes; of equals, the first
+    cluster: NDArray[np.int32]  # the one with a row's most votes; of equals, the smaller
     votes: csr_matrix  # rows × clusters
 
 
@@ -37,7 +38,7 @@ def link(parts: Parts, min_size: int) -> NDArray[np.int32]:
     for part in seen:
         parted += part[:, None] != part
     tree = linkage(parted[~np.tri(len(rows), dtype=bool)] / len(parts), "average")
-    groups = _by_size(fcluster(tree, 0.5, "distance") - 1)
+    groups = _by_size(fcluster(tree, _MOST_PARTED, "distance") - 1)
     choices = [
         _choose(some, groups, int(part.max()) + 1) for some, part in zip(seen, parts, strict=True)
     ]
@@ -167,7 +168,7 @@ def _count(
         for entry in range(first, end):
             cluster = named[entry]
             times[entry], zeros[cluster] = zeros[cluster], 0
-            if times[entry] > most or (times[entry] == most and cluster < best):
+            if times[entry] > most or (times[entry] == most and cluster > best):
                 best, most = cluster, times[entry]
         winner[row], starts[row + 1] = best, end
     return end

@@ -39,7 +39,12 @@ def join_alike(
     if settings.on_markers:
         distinctness = _shifts(clouds, sample, tuning) / tuning.least_shift
     else:
-        distinctness = _distances(clouds) / tuning.least_distance
+        distinctness = _distances(clouds)
+        distinctness /= np.clip(
+            tuning.faint_share * np.median(distinctness),
+            tuning.faint_distance,
+            tuning.least_distance,
+        )
     pairs = np.transpose(np.triu_indices(len(members), 1))
     is_small = sizes[pairs].sum(axis=1) / len(rows) < tuning.few_rows / len(sample.values)
     for index in np.flatnonzero(distinctness < 1):

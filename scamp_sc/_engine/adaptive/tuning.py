@@ -40,11 +40,11 @@ class Tuning:
 
     learning_rows: int = 2000
     """A node is first searched on so many rows, which show any population of 1%."""
-    n_starts: int = 16
+    n_starts: int = 20
     """The rough groups that directions are learned from."""
     n_outliers: int = 4
     """Further starts, toward far-out rows: a rare population gets no rough group of its own."""
-    n_steps: int = 6
+    n_steps: int = 4
     """The most times that a start is sharpened, ..."""
     rows_per_step: float = 3.0
     """... each of which needs so many rows a column, or it would fit the noise."""
@@ -84,8 +84,6 @@ class Tuning:
 
     # ----- Tests. Levels are in parts of `alpha`.
 
-    n_tested: int = 3
-    """The deepest valleys of a node that go to the dip test."""
     split_level: float = 0.2
     """For a cut. It is strict because the valley was picked among many."""
     merge_level: float = 0.75
@@ -119,7 +117,11 @@ class Tuning:
     shift_in_search: float = 0.65
     """A shallow cut with under this part of `least_shift` is not even made."""
     least_distance: float = 4.0
-    """On an embedding, they are distinct if their means lie so many spreads apart."""
+    """On an embedding, they are distinct if their means lie so many spreads apart, ..."""
+    faint_distance: float = 3.0
+    """... or as few as these where all clusters lie close, as on a small gene panel: ..."""
+    faint_share: float = 0.6
+    """... the demand is at most this part of the median distance between clusters."""
     wide_on_markers: float = 5.5
     """Nearer clusters are distinct if so many standard deviations part them in some direction."""
     wide_on_embeddings: float = 10.0
@@ -133,7 +135,7 @@ class Tuning:
 
     # ----- Settling
 
-    first_check: int = 4
+    first_check: int = 3
     """The clusters after so many iterations are first compared with those after twice as many."""
     settled_share: float = 0.04
     """The vote has settled if the clusters that came or went hold under this share of the rows."""

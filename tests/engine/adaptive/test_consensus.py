@@ -20,12 +20,12 @@ def test_each_part_votes_once_and_the_most_votes_win(seed, n_iter, min_size):
     for part, choice in zip(parts, choices, strict=True):
         votes[np.arange(120), choice[part]] += 1
     assert np.array_equal(tally.votes.toarray(), votes)
-    assert np.array_equal(tally.cluster, votes.argmax(axis=1))
+    assert np.array_equal(votes[np.arange(120), tally.cluster], votes.max(axis=1))
     assert np.bincount(tally.cluster).min() >= min_size
 
 
-@pytest.mark.parametrize(("n_cutting", "expected"), [(4, 2), (6, 3)])
-def test_a_cut_stands_if_most_iterations_make_it(n_cutting, expected):
+@pytest.mark.parametrize(("n_cutting", "expected"), [(4, 2), (5, 3)])
+def test_a_cut_stands_if_half_of_the_iterations_make_it(n_cutting, expected):
     thirds = np.arange(90) // 30
     parts = [np.minimum(thirds, 2 if number < n_cutting else 1) for number in range(10)]
     assert len(set(link(parts, 5))) == expected

@@ -96,7 +96,7 @@ def _find_cut(
 def _best_cut(
     space: Workspace, rows: NDArray[np.int64], lines: Lines, min_size: int, least: float
 ) -> tuple[Cut | None, Directions]:
-    """The cut in the deepest valley that the dip test confirms, and the next best directions."""
+    """The cut in the deepest valley, if the dip test confirms it, and the next best directions."""
     tuning = space.settings.tuning
     ordered, is_sharp = lines.ordered(tuning.slight_smear)
     level = tuning.split_level * space.settings.alpha
@@ -104,14 +104,12 @@ def _best_cut(
     depths = table[:, 0].tolist()
     ranked = sorted(range(len(depths)), key=depths.__getitem__, reverse=True)
     ranked = [index for index in ranked[: tuning.n_handed_on + 1] if depths[index] > -np.inf]
-    for rank, index in enumerate(ranked[: tuning.n_tested]):
-        if depths[index] <= least:
-            break
-        valley = Valley._make(table[index].tolist())
-        if dip_rejects(ordered[index], valley, level):
-            cut = space.cut(lines, index, valley)
+    if ranked and depths[ranked[0]] > least:
+        valley = Valley._make(table[ranked[0]].tolist())
+        if dip_rejects(ordered[ranked[0]], valley, level):
+            cut = space.cut(lines, ranked[0], valley)
             if not _is_ripple(space, rows, cut):
-                rest = [other for other in ranked[rank + 1 :] if depths[other] > tuning.shallow]
+                rest = [index for index in ranked[1:] if depths[index] > tuning.shallow]
                 return cut, lines.directions.take(rest, axis=0)
     return None, lines.directions.take(ranked, axis=0)
 
