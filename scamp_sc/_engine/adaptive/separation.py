@@ -51,7 +51,9 @@ def join_alike(
         one, other = (members[each] for each in pairs[index])
         gap = _clearness(sample, one, other, is_small[index], settings)
         distinctness[index] = max(distinctness[index], gap)
-    into = fcluster(linkage(distinctness, "average"), 1.0, "distance") - 1
+    # A marker's ripples come in rows. In an embedding, such a chain is a lineage's stages.
+    tree = linkage(distinctness, "single" if settings.on_markers else "average")
+    into = fcluster(tree, 1.0, "distance") - 1
     return into.astype(np.int32)[cluster]
 
 

@@ -18,7 +18,7 @@ class Tuning:
     """Up to so many rows are all searched. More would not move the common populations."""
     sample_share: float = 0.3
     """Of a larger table. It leaves 30 of a rare population's 100 cells, enough for a valley."""
-    most_rows: int = 1 << 17
+    most_rows: int = 1 << 16
     """The cap on the sample, past which the search costs no more."""
 
     # ----- Preparing the values
@@ -40,7 +40,7 @@ class Tuning:
 
     learning_rows: int = 2000
     """A node is first searched on so many rows, which show any population of 1%."""
-    n_starts: int = 20
+    n_starts: int = 28
     """The rough groups that directions are learned from."""
     n_outliers: int = 4
     """Further starts, toward far-out rows: a rare population gets no rough group of its own."""

@@ -17,7 +17,7 @@ from .lines import Lines
 from .node import Node, gather
 from .valley import Valley
 
-_FEWEST_ROWS = 8
+_FEWEST_ROWS = 12
 _CENTRE_ROWS = 256
 _GOLDEN = (5**0.5 - 1) / 2
 
