@@ -39,6 +39,7 @@ RULES: dict[str, dict[str, float] | tuple[str, object]] = {
     "piles": {"pile_share": 1.0},
     "lattices": {"lattice_roughness": np.inf},
     "bands": {"banded_share": np.inf},
+    "combs": {"fewest_teeth": 1000},
     "folds": {"fold_cofactor": 0.0},
     "on or off": {"switch_share": 1.0},
     "rare groups": {"n_outliers": 1, "rare_credit": 0.0},

@@ -33,6 +33,8 @@ class Tuning:
     """The steps of one lattice bend by less than this, on a log scale."""
     banded_share: float = 0.05
     """Counts were scaled by cell if this share of the rows ties within itself."""
+    fewest_teeth: int = 5
+    """So many narrow peaks in a row, ever closer, are counts with noise on them."""
     fold_cofactor: float = 2.0
     """A folded marker's new cofactor, in standard deviations of its negative peak."""
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...settings import Settings
 from .bands import Bands, find_bands
+from .combs import find_comb
 from .copies import originals
 from .piles import smear
 from .ties import has_ties, tie_reach, triangular_noise
@@ -73,8 +74,9 @@ def prepare(
         some = np.sort(sample.values[:: n // _PROBED_ROWS + 1, j])
         trim = int(settings.tuning.span_trim * len(some))
         sample.span[j] = (some[-1 - trim] - some[trim]) or np.inf
-        if bands or is_piled or has_ties(some):
-            _smooth_column(sample, j, X[rows, j], units.column(j), bands, settings, rng)
+        comb = find_comb(some, settings.tuning) if settings.on_markers else None
+        if bands or comb or is_piled or has_ties(some):
+            _smooth_column(sample, j, X[rows, j], units.column(j), bands, comb, settings, rng)
     return sample
 
 
@@ -83,7 +85,8 @@ def _smooth_column(
     j: int,
     raw: NDArray[np.floating],
     units: Units,
-    bands: Bands | None,
+    bands: Bands | None,  # in the input's units
+    comb: Bands | None,  # in working units
     settings: Settings,
     rng: np.random.Generator,
 ) -> None:
@@ -94,9 +97,11 @@ def _smooth_column(
         return
     free = free[_stable_order(sample.values[free, j])]
     ordered = x[free]
-    reaches = (
-        np.array(tie_reach(ordered, tuning)) if has_ties(ordered) else np.zeros((2, len(free)))
-    )
+    reaches = np.zeros((2, len(free)))
+    if has_ties(ordered):
+        reaches[:] = tie_reach(ordered, tuning)
+    elif comb:
+        reaches[:] = comb.step_at(ordered)
     reaches = np.maximum(reaches, (reaches > 0) * _ROUNDING * np.abs(ordered))
     if bands:
         reaches = np.maximum(reaches, np.minimum(bands.step_at(raw[free]) / units.scale[0], REACH))
