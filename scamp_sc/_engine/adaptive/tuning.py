@@ -43,7 +43,9 @@ class Tuning:
     learning_rows: int = 2000
     """A node is first searched on so many rows, which show any population of 1%."""
     n_starts: int = 28
-    """The rough groups that directions are learned from."""
+    """The most rough groups that directions are learned from: k-means groups and their unions."""
+    fewest_groups: int = 9
+    """The k-means groups, with one more for every three columns: few columns hide little."""
     n_outliers: int = 4
     """Further starts, toward far-out rows: a rare population gets no rough group of its own."""
     n_steps: int = 4
@@ -88,12 +90,10 @@ class Tuning:
 
     split_level: float = 0.2
     """For a cut. It is strict because the valley was picked among many."""
-    merge_level: float = 0.75
-    """For two neighbours to stay apart, along the one direction between them."""
-    sure_level: float = 0.05
-    """For at least one pair. Otherwise the table is a single cloud."""
-    n_neighbours: int = 2
-    """The nearest leaves that each is tested against."""
+    merge_level: float = 0.08
+    """For two neighbours to stay apart. A search finds a passable valley in any cloud."""
+    few_groups: int = 8
+    """Up to so many groups are also tested against their second nearest, which costs little."""
     pair_rows: int = 8000
     """The rows of a pair that are tested, so that more cells give the test no more power."""
 
@@ -139,5 +139,5 @@ class Tuning:
 
     first_check: int = 3
     """The clusters after so many iterations are first compared with those after twice as many."""
-    settled_share: float = 0.04
+    settled_share: float = 0.1
     """The vote has settled if the clusters that came or went hold under this share of the rows."""

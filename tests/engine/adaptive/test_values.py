@@ -79,3 +79,19 @@ def test_one_genes_dropout_in_an_embedding_is_no_cluster():
     X = rng.normal(size=(1500, 30))
     X[:, 0] = 1.5 * rng.integers(2, size=1500) + rng.normal(0, 0.15, 1500)
     assert fit(X @ np.linalg.qr(rng.normal(size=(30, 30)))[0], "adaptive").max() == 0
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.04])
+def test_counts_with_noise_on_them_make_no_combs(noise):
+    rng = np.random.default_rng(0)
+    truth = rng.integers(len(POSITIVE), size=20_000)
+    on = POSITIVE[truth]
+    X = np.arcsinh(rng.poisson(np.where(on, 150, 3) * rng.lognormal(0, 0.3, on.shape)) / 5)
+    assert adjusted_rand_score(truth, fit(X + rng.normal(0, noise, X.shape))) > 0.99
+
+
+def test_many_populations_along_one_marker_are_no_comb():
+    truth = np.arange(3600) % 12
+    X = np.random.default_rng(0).normal(size=(3600, 2))
+    X[:, 0] += 12 * truth
+    assert adjusted_rand_score(truth, fit(X)) > 0.99

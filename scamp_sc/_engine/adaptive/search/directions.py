@@ -57,7 +57,7 @@ def learn(
 ) -> Fit:
     """Start from rough groups of the rows, and sharpen the direction that sets each apart."""
     p, n = len(rows.centred), len(rows.distance)
-    k = max(2, min(n_starts // 2, n // min_size))
+    k = max(2, min(n_starts // 2, n // min_size, tuning.fewest_groups + p // 3))
     # Among fewer rows, a rare population gets a k-means group of its own.
     n_rare = tuning.n_outliers if n >= n_starts * min_size else 0
     targets = np.zeros((2 * k - 2 + n_rare, n), np.float32)

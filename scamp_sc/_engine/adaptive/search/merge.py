@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Container
 from math import log
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,43 +17,29 @@ from .valley import Valley, dip_rejects, shallowest, valleys
 from .workspace import Workspace
 
 
-class Apart(NamedTuple):
-    """Two groups that are not one."""
-
-    cut: Cut
-    beyond_doubt: bool
-
-
 def merge(space: Workspace, leaves: list[Group]) -> list[Group]:
-    """The groups that stay apart from their neighbours.
-
-    A search over many directions finds a passable valley in any cloud now and then. So unless
-    one pair is apart beyond doubt, all the rows are one group.
-    """
+    """The groups that stay apart from their nearest neighbours."""
     groups = dict(enumerate(leaves))
     centres = {name: space.centre(group.rows) for name, group in groups.items()}
-    new_names, tuning = itertools.count(len(leaves)), space.settings.tuning
-    sure: dict[tuple[int, int], bool] = {}
-    while pairs := _untested(centres, sure, tuning.n_neighbours):
+    new_names, few = itertools.count(len(leaves)), space.settings.tuning.few_groups
+    apart: set[tuple[int, int]] = set()
+    while pairs := [pair for pair in _nearest_pairs(centres, few) if pair not in apart]:
         for a, b in pairs:
             check_stop(space.stop)
             if a not in groups or b not in groups:
                 continue
-            both, apart = groups[a] | groups[b], _test_pair(space, groups[a].rows, groups[b].rows)
-            if apart is None:
+            both, cut = groups[a] | groups[b], _test_pair(space, groups[a].rows, groups[b].rows)
+            if cut is None:
                 name = next(new_names)
                 del groups[a], groups[b], centres[a], centres[b]
                 groups[name], centres[name] = both, space.centre(both.rows)
                 continue
-            cut, sure[a, b] = apart
+            apart.add((a, b))
             if len(cut.above) < len(both.rows):
                 cut = cut.through(space.sample.values, both.rows)
             if _is_amendment(cut.above, len(groups[a].rows)):
                 groups[b], groups[a] = space.gates.divide(both, cut)
-    if any(is_sure and a in groups and b in groups for (a, b), is_sure in sure.items()):
-        return list(groups.values())
-    exits = tuple(way for group in groups.values() for way in group.exits)
-    return [Group(np.arange(len(space.sample.values)), exits)]
+    return list(groups.values())
 
 
 def _is_amendment(above: NDArray[np.bool_], n_first: int) -> bool:
@@ -65,25 +49,20 @@ def _is_amendment(above: NDArray[np.bool_], n_first: int) -> bool:
     return bool(0 < 2 * moved < len(above) and 0 < first + second < len(above))
 
 
-def _untested(
-    centres: dict[int, NDArray[np.float32]], tested: Container[tuple[int, int]], most: int
-) -> list[tuple[int, int]]:
-    """Each group with its nearest other, nearest pairs first. Then with its next, up to `most`."""
-    names = sorted(centres)
-    places = np.array([centres[name] for name in names], np.float64)
+def _nearest_pairs(centres: dict[int, NDArray[np.float32]], few: int) -> list[tuple[int, int]]:
+    """Each group with its nearest other, or two if the groups are few. The nearest pairs first."""
+    names, places = list(centres), np.array(list(centres.values()), np.float64)
     norms = np.einsum("ij,ij->i", places, places)
     distance = norms[:, None] + norms - 2 * places @ places.T
     np.fill_diagonal(distance, np.inf)
-    for nearest in distance.argsort(axis=1, kind="stable").T[: min(most, len(names) - 1)].tolist():
-        pairs = sorted({(distance[i, j], min(i, j), max(i, j)) for i, j in enumerate(nearest)})
-        named = dict.fromkeys((names[i], names[j]) for _, i, j in pairs)
-        if untested := [pair for pair in named if pair not in tested]:
-            return untested
-    return []
+    count = min(2 if len(names) <= few else 1, len(names) - 1)
+    nearest = distance.argsort(axis=1, kind="stable")[:, :count].tolist()
+    pairs = {(min(i, j), max(i, j)) for i, row in enumerate(nearest) for j in row}
+    return [(names[i], names[j]) for i, j in sorted(pairs, key=lambda pair: (distance[pair], pair))]
 
 
-def _test_pair(space: Workspace, one: NDArray[np.int64], other: NDArray[np.int64]) -> Apart | None:
-    """How two groups lie apart, or None if they are one. A cut has the first above it."""
+def _test_pair(space: Workspace, one: NDArray[np.int64], other: NDArray[np.int64]) -> Cut | None:
+    """The cut that has the first group above it and the second below, or None if they are one."""
     tuning, n = space.settings.tuning, len(one) + len(other)
     # Both are thinned alike, and no further than leaves the smaller one enough rows.
     share = max(tuning.pair_rows / n, tuning.pair_rows / 10 / min(len(one), len(other)))
@@ -100,27 +79,25 @@ def _test_pair(space: Workspace, one: NDArray[np.int64], other: NDArray[np.int64
     best = fitted = node.lines(fisher(node.values, first, tuning))
     if len(first) < len(rows):
         best = project(space.sample, rows, fitted.directions)
-    apart = _test(space, best, min_size, shallowest(len(rows), tuning), tuning.slight_smear, 1)
-    if apart is None:
+    cut = _test(space, best, min_size, shallowest(len(rows), tuning), tuning.slight_smear, 1)
+    if cut is None:
         # A few wild rows can turn the Fisher direction, but they hide no gap in a single column.
         column = project(space.sample, rows, parting_column(node.values, n_first))
-        apart = _test(space, column, min_size, log(tuning.deep), 0.0, len(node.values))
-    if apart is None and len(space.switches) and differ_by_switch(space, one, other):
+        cut = _test(space, column, min_size, log(tuning.deep), 0.0, len(node.values))
+    if cut is None and len(space.switches) and differ_by_switch(space, one, other):
         middle = float(fitted.scores[0, first].mean() + fitted.scores[0, ~first].mean()) / 2
         threshold = middle - fitted.offsets.item(0)
-        apart = Apart(Cut(first[:0], fitted.directions[0], threshold, 0.0), True)
-    return apart
+        cut = Cut(first[:0], fitted.directions[0], threshold, 0.0)
+    return cut
 
 
 def _test(
     space: Workspace, line: Lines, min_size: int, least: float, slight: float, n_tried: int
-) -> Apart | None:
+) -> Cut | None:
     """Test a line that is the best of `n_tried`. If `slight` is 0, a shoulder is no valley."""
     tuning, alpha = space.settings.tuning, space.settings.alpha / n_tried
     ordered, shoulders = line.ordered(slight)
     valley = Valley._make(valleys(ordered, min_size, tuning, shoulders)[0].tolist())
-    if valley.depth > least:
-        is_sure = dip_rejects(ordered[0], valley, tuning.sure_level * alpha)
-        if is_sure or dip_rejects(ordered[0], valley, tuning.merge_level * alpha):
-            return Apart(space.cut(line, 0, valley), is_sure)
+    if valley.depth > least and dip_rejects(ordered[0], valley, tuning.merge_level * alpha):
+        return space.cut(line, 0, valley)
     return None

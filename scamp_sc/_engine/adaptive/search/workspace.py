@@ -83,5 +83,6 @@ def _shared_smear(scores: NDArray[np.float32], smear: NDArray[np.float32], place
     for i in range(len(scores)):
         is_above = np.float32(scores[i] + smear[i] > np.float32(place))
         count, high, low = count + is_above, high + is_above * smear[i], low + smear[i]
-    above, below = high / max(count, 1.0), (low - high) / max(len(scores) - count, 1.0)
+    above = float(high) / max(float(count), 1.0)
+    below = float(low - high) / max(len(scores) - float(count), 1.0)
     return max(min(above, below), min(max(above, below), 0.0))
