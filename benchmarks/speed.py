@@ -1,6 +1,6 @@
 """Time and memory, a subcommand for each claim. Compile time is left out, except by `startup`.
 
-Run on a quiet machine. `paper` counts CPU time; the rest count wall-clock time.
+Run on a quiet machine. Times are by the wall clock.
 """
 
 from __future__ import annotations
@@ -23,11 +23,10 @@ from typing import TypeVar
 
 import anndata as ad
 import numpy as np
-import pandas as pd
 import peers
 from anndata import AnnData
 from numpy.typing import NDArray
-from scoring import labelled_ari, matrix_of, print_table, rep_of
+from scoring import labelled_ari, labelled_files, matrix_of, print_table, rep_of
 
 import scamp_sc as ss
 
@@ -35,6 +34,8 @@ T = TypeVar("T")
 
 MILLION_SCALE = 34  # 1,020,000 rows
 EMBEDDING_COLUMNS = 50
+STUDIES = ("adt_9labs", "flow_marrow_6")
+NOISE = 0.05  # in standard deviations of each marker
 WARM_UP_ROWS = 10_000  # enough for scanpy to compile its approximate neighbour search
 
 
@@ -49,10 +50,6 @@ def scamp(adata: AnnData, **options: object) -> NDArray[np.integer]:
     return adata.obs["scamp"].cat.codes.to_numpy()
 
 
-def ari(truth: pd.Series, found: NDArray[np.integer]) -> str:
-    return f"{labelled_ari(truth, found):.3f}"
-
-
 def mixture(scale: float, *, embedding: bool = False) -> AnnData:
     """The paper's third mixture. Its embedding adds unit noise, and turns to the principal axes."""
     adata = ss.datasets.separated_mixture(scenario=3, scale=scale)
@@ -64,130 +61,91 @@ def mixture(scale: float, *, embedding: bool = False) -> AnnData:
     return adata
 
 
+def resampled(data: Path, study: str, n_rows: int) -> AnnData:
+    """So many of a study's cells, drawn with replacement, and with a little noise."""
+    adata = ad.read_h5ad(data / "studies" / f"{study}.h5ad")
+    rng = np.random.default_rng(0)
+    rows = rng.integers(adata.n_obs, size=n_rows)
+    noise = rng.standard_normal((n_rows, adata.n_vars), np.float32)
+    result = AnnData(adata.X[rows] + NOISE * adata.X.std(axis=0) * noise)
+    result.obs["truth"] = adata.obs["truth"].to_numpy()[rows]
+    return result
+
+
 def warm_up(*, with_peers: bool = False, **options: object) -> None:
     """Compile or load every kernel that the timed calls need."""
-    for embedding in (False, True):
-        adata = mixture(WARM_UP_ROWS / 30_000, embedding=embedding)
-        scamp(adata, n_iter=2, **rep_of(adata), **options)
+    adata = mixture(2 if options.get("method") != "paper" else 0.1)
+    adata.X[:, :2] = (adata.X[:, :2] - np.median(adata.X[:, :2], axis=0)).clip(0)
+    scamp(adata, n_iter=2, **options)
+    adata = mixture(WARM_UP_ROWS / 30_000, embedding=True)
+    scamp(adata, n_iter=2, **rep_of(adata), **options)
     if with_peers:
         peers.leiden(adata.X)
+        peers.leiden(adata.X[:1000])
         peers.flowsom(adata.X, 30)
 
 
-def yardstick() -> float:
-    """The CPU time of a fixed sort, by which times from two machines are compared."""
-    sort = partial(np.argsort, np.random.default_rng(0).random(10**6), kind="stable")
-    return statistics.median(timed(sort, time.process_time)[0] for _ in range(5))
-
-
-def timing_case(name: str, timing: Path, panel: Path) -> AnnData:
-    if name in ("iris", "olive_oil"):
-        return getattr(ss.datasets, name)()
-    if (timing / f"{name}.npz").exists():
-        with np.load(timing / f"{name}.npz") as case:
-            adata = AnnData(case["X"])
-            adata.obs["truth"] = case["truth"]
-            return adata
-    return ad.read_h5ad(panel / f"{name}.h5ad")
-
-
-def run_paper(args: argparse.Namespace) -> None:
-    """method="paper" on one thread, against the authors' program."""
-    options = {"method": "paper", "n_jobs": 1}
-    warm_up(**options)
-    rows, ratios = [], []
-    for case in pd.read_csv(args.timing / "authors_program.csv").itertuples():
-        adata = timing_case(case.case, args.timing, args.panel)
-        n_iter = max(case.iterations, args.iterations)
-        call = partial(scamp, adata, n_iter=n_iter, **rep_of(adata), **options)
-        theirs = case.yardsticks * yardstick()
-        seconds, found = timed(call, time.process_time)
-        ratios.append(theirs * n_iter / seconds)
-        rows.append(
-            {
-                "case": case.case,
-                "rows × columns": "{:,} × {}".format(*matrix_of(adata).shape),
-                "ms an iteration": f"{1000 * seconds / n_iter:,.1f}",
-                "authors' program here, estimated s": f"{theirs:.3g}",
-                "times faster": f"{ratios[-1]:,.0f}",
-                "ARI (iterations)": f"{ari(adata.obs['truth'], found)} ({n_iter})",
-                "authors' ARI (iterations)": f"{case.ari:.3f} ({case.iterations})",
-            }
-        )
-    print_table(rows)
-    print(f"Geometric mean {statistics.geometric_mean(ratios):.0f}, least {min(ratios):.0f}.")
-
-
-def race(name: str, adata: AnnData, peer_names: list[str]) -> dict[str, str]:
-    X, truth = matrix_of(adata), adata.obs["truth"]
-    calls = {
-        "scamp": partial(scamp, adata, **rep_of(adata)),
-        "leiden": partial(peers.leiden, X),
-        "flowsom": partial(peers.flowsom, X, truth.nunique()),
+def race(name: str, adata: AnnData, repeats: int) -> dict[str, str]:
+    """Markers race FlowSOM, and embeddings Leiden. Each time is a median."""
+    X, peer = matrix_of(adata), "Leiden" if rep_of(adata) else "FlowSOM"
+    ours = partial(scamp, adata, **rep_of(adata))
+    theirs = partial(peers.flowsom, X, adata.obs["truth"].nunique())
+    calls = ours, partial(peers.leiden, X) if rep_of(adata) else theirs
+    runs = [[timed(call) for call in calls] for _ in range(repeats)]
+    seconds = np.median([[each[0] for each in run] for run in runs], axis=0)
+    row = {
+        "data": name,
+        "rows × columns": "{:,} × {}".format(*X.shape),
+        "scamp s": f"{seconds[0]:.2f}",
+        f"{peer} s": f"{seconds[1]:.2f}",
+        "times as fast": f"{seconds[1] / seconds[0]:.2f}",
     }
-    row = {"data": name, "rows × columns": "{:,} × {}".format(*X.shape)}
-    for method in ("scamp", *peer_names):
-        seconds, found = timed(calls[method])
-        row |= {f"{method} s": f"{seconds:.2f}", f"{method} ARI": ari(truth, found)}
-    print(row, file=sys.stderr, flush=True)  # the table can be many minutes away
+    scores = [f"{labelled_ari(adata.obs['truth'], found):.2f}" for _, found in runs[0]]
+    print(row, "ARI", *scores, file=sys.stderr, flush=True)  # the table can be minutes away
     return row
 
 
+def run_files(args: argparse.Namespace) -> None:
+    """The default call on each embedding, and on each marker file of 50,000 rows or more."""
+    warm_up(with_peers=True)
+    markers, embeddings = [], []
+    for path in labelled_files(args.data):
+        adata = ad.read_h5ad(path)
+        if rep_of(adata):
+            embeddings.append((adata.n_obs, race(path.stem, adata, args.repeats)))
+        elif adata.n_obs >= 50_000:
+            markers.append(race(path.stem, adata, args.repeats))
+    print_table(markers)
+    mean = statistics.geometric_mean(float(row["times as fast"]) for row in markers)
+    print(f"Geometric mean {mean:.2f}.\n")
+    print_table([row for _, row in sorted(embeddings, key=lambda pair: -pair[0])])
+
+
 def run_million(args: argparse.Namespace) -> None:
-    """The default call on a million cells, as features and as an embedding, against the peers."""
-    warm_up(with_peers=bool(args.peers))
-    print_table(
-        [
-            race(form, mixture(args.scale, embedding=form == "embedding"), args.peers)
-            for form in args.forms
-        ]
-    )
-
-
-def run_panel(args: argparse.Namespace) -> None:
-    """The default call on each labelled h5ad file of a folder, against the peers."""
-    warm_up(with_peers=bool(args.peers))
-    paths = sorted(args.panel.glob("*.h5ad"))
-    print_table([race(path.stem, ad.read_h5ad(path), args.peers) for path in paths])
+    """A million cells, resampled from studies and simulated, against FlowSOM."""
+    warm_up(with_peers=True)
+    rows = [race(study, resampled(args.data, study, 10**6), 1) for study in STUDIES]
+    print_table([*rows, race("simulated", mixture(MILLION_SCALE), 1)])
 
 
 def run_scaling(args: argparse.Namespace) -> None:
-    """Time against the number of rows."""
-    import matplotlib.pyplot as plt
-
-    warm_up(method=args.method)
-    figure, ax = plt.subplots(figsize=(5, 3.6), layout="constrained")
+    """Time against the number of rows, and of iterations."""
+    warm_up()
     rows = []
-    for form in args.forms:
-        sizes, times = [], []
-        for scale in args.scales:
-            adata = mixture(scale, embedding=form == "embedding")
-            seconds, found = timed(partial(scamp, adata, method=args.method, **rep_of(adata)))
-            # The step from the size before, restated for ten times the rows.
-            growth = (
-                (seconds / times[-1]) ** (1 / np.log10(adata.n_obs / sizes[-1])) if sizes else 0
-            )
-            sizes.append(adata.n_obs)
-            times.append(seconds)
-            rows.append(
-                {
-                    "data": form,
-                    "rows": f"{adata.n_obs:,}",
-                    "s": f"{seconds:.2f}",
-                    "cost of 10 × the rows": f"{growth:.1f}" if growth else "",
-                    "iterations": str(adata.uns["scamp"]["n_iter"]),
-                    "ARI": ari(adata.obs["truth"], found),
-                }
-            )
-        ax.loglog(sizes, times, marker="o", label=f"{form}, {matrix_of(adata).shape[1]} columns")
+    for study in STUDIES:
+        tables = [resampled(args.data, study, n) for n in (10**4, 10**5, 10**6)]
+        by_rows = [timed(partial(scamp, adata))[0] for adata in tables]
+        few, many = (timed(partial(scamp, tables[1], n_iter=n))[0] for n in (8, 32))
+        rows.append(
+            {
+                "resampled from": study,
+                "10,000 rows, s": f"{by_rows[0]:.2f}",
+                "cost of 10 × the rows": f"{by_rows[1] / by_rows[0]:.1f}",
+                "and of 10 × again": f"{by_rows[2] / by_rows[1]:.1f}",
+                "cost of 32 iterations over 8": f"{many / few:.1f}",
+            }
+        )
     print_table(rows)
-    ax.loglog(
-        sizes, np.array(sizes) * times[-1] / sizes[-1], ":", color="grey", label="in proportion"
-    )
-    ax.set(xlabel="cells", ylabel="seconds")
-    ax.legend(frameon=False)
-    if args.plot:
-        figure.savefig(args.plot, dpi=150)
 
 
 def resident_bytes(field: str) -> int:
@@ -195,23 +153,40 @@ def resident_bytes(field: str) -> int:
     return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))
 
 
-def run_memory(args: argparse.Namespace) -> None:
-    """Peak resident memory that one call adds, over the size of its float32 input. Linux only."""
-    warm_up(method=args.method)
-    adata = mixture(args.scale, embedding=args.form == "embedding")
+def wide(data: Path, n_rows: int = 30_000, n_columns: int = 2000) -> AnnData:
+    """Log counts of the commonest genes, drawn from the means of real kinds of blood cell."""
+    adata = ad.read_h5ad(data / "raw" / "rna_zheng_counts.h5ad")
+    genes = adata[:, np.argsort(-adata.X.getnnz(axis=0))[:n_columns]].to_df()
+    means = genes.groupby(adata.obs["truth"], observed=True).mean().to_numpy()
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(means[rng.integers(len(means), size=n_rows)])
+    return AnnData(np.log1p(counts, dtype=np.float32))
+
+
+def measure_memory(name: str, adata: AnnData, **options: object) -> dict[str, str]:
     ctypes.CDLL(None).malloc_trim(0)  # or the call would reuse freed pages unseen
     Path("/proc/self/clear_refs").write_text("5")  # resets this process's peak
     before = resident_bytes("VmRSS")
-    scamp(adata, method=args.method, n_iter=args.iterations or "auto", **rep_of(adata))
-    added, X = resident_bytes("VmHWM") - before, matrix_of(adata)
-    row = {
-        "rows × columns": "{:,} × {}".format(*X.shape),
-        "iterations": str(adata.uns["scamp"]["n_iter"]),
-        "input MB": f"{X.nbytes / 1e6:.0f}",
+    seconds, _ = timed(partial(scamp, adata, **options))
+    added = resident_bytes("VmHWM") - before
+    return {
+        "data": name,
+        "rows × columns": "{:,} × {:,}".format(*adata.shape),
+        "s": f"{seconds:.1f}",
+        "input MB": f"{adata.X.nbytes / 1e6:.0f}",
         "added MB": f"{added / 1e6:.0f}",
-        "times the input": f"{added / X.nbytes:.1f}",
+        "times the input": f"{added / adata.X.nbytes:.2f}",
     }
-    print_table([row])
+
+
+def run_memory(args: argparse.Namespace) -> None:
+    """Peak resident memory that one call adds, over the size of its float32 input. Linux only."""
+    warm_up()
+    rows = [measure_memory(study, resampled(args.data, study, 10**6)) for study in STUDIES]
+    rows.append(measure_memory("simulated", mixture(MILLION_SCALE)))
+    genes = wide(args.data)
+    scamp(genes[:300].copy(), use_rep="X", n_iter=1)
+    print_table([*rows, measure_memory('genes, `use_rep="X"`', genes, use_rep="X")])
 
 
 def in_processes(call: Callable[[], object], count: int) -> None:
@@ -223,26 +198,25 @@ def in_processes(call: Callable[[], object], count: int) -> None:
 
 
 def run_threads(args: argparse.Namespace) -> None:
-    """Several threads against one, each the best of a few runs.
+    """Two threads against one, each the best of a few runs.
 
-    As many separate processes, each making the whole call, show what the cores allow.
+    Two separate processes, each making the whole call, show the most that the machine can gain.
     """
-    rows, adata = [], mixture(args.scale)
-    for method in args.methods:
-        warm_up(method=method)
-        call = partial(scamp, adata, method=method)
+    warm_up()
+    rows = []
+    for n_rows in (30_000, 10**6):
+        call = partial(scamp, resampled(args.data, STUDIES[0], n_rows))
         alone = partial(call, n_jobs=1)
-        calls = alone, partial(call, n_jobs=args.jobs), partial(in_processes, alone, args.jobs)
+        calls = alone, partial(call, n_jobs=2), partial(in_processes, alone, 2)
         times = [[timed(each)[0] for each in calls] for _ in range(args.repeats)]
-        one, many, apart = np.min(times, axis=0)
+        one, two, apart = np.min(times, axis=0)
         rows.append(
             {
-                "method": method,
-                "rows": f"{adata.n_obs:,}",
+                "rows": f"{n_rows:,}",
                 "1 thread s": f"{one:.2f}",
-                f"{args.jobs} threads s": f"{many:.2f}",
-                "times faster": f"{one / many:.2f}",
-                "the cores allow": f"{args.jobs * one / apart:.2f}",
+                "2 threads s": f"{two:.2f}",
+                "times as fast": f"{one / two:.2f}",
+                "gain of two processes": f"{2 * one / apart:.2f}",
             }
         )
     print_table(rows)
@@ -284,51 +258,19 @@ def run_startup(args: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
-    forms, methods = ["features", "embedding"], ["auto", "paper", "adaptive"]
-
-    def command(run: Callable[[argparse.Namespace], None]) -> Callable[..., object]:
+    for run in (run_files, run_million, run_scaling, run_memory, run_threads, run_startup):
         name = run.__name__.removeprefix("run_")
-        subparser = commands.add_parser(name, help=run.__doc__, description=run.__doc__)
-        subparser.set_defaults(run=run)
-        return subparser.add_argument
-
-    option = command(run_paper)
-    option("timing", type=Path, help="the folder of authors_program.csv and its mixtures")
-    option("panel", type=Path, help="the folder of labelled h5ad files")
-    option("--iterations", type=int, default=20, help="or the authors' number, if that is larger")
-
-    option = command(run_million)
-    option("--scale", type=float, default=MILLION_SCALE, help="times 30,000 rows")
-    option("--forms", nargs="+", choices=forms, default=forms)
-    option("--peers", nargs="*", choices=["leiden", "flowsom"], default=["leiden", "flowsom"])
-
-    option = command(run_panel)
-    option("panel", type=Path, help="the folder of labelled h5ad files")
-    option("--peers", nargs="*", choices=["leiden", "flowsom"], default=["leiden"])
-
-    option = command(run_scaling)
-    option("--scales", nargs="+", type=float, default=[0.34, 1.075, 3.4, 10.75, MILLION_SCALE])
-    option("--forms", nargs="+", choices=forms, default=forms)
-    option("--method", choices=methods, default="auto")
-    option("--plot", type=Path, help="where to save the picture")
-
-    option = command(run_memory)
-    option("--scale", type=float, default=MILLION_SCALE, help="times 30,000 rows")
-    option("--form", choices=forms, default="features")
-    option("--method", choices=methods, default="auto")
-    option("--iterations", type=int, help="by default, until the vote has settled")
-
-    option = command(run_threads)
-    option("--scale", type=float, default=1, help="times 30,000 rows")
-    option("--methods", nargs="+", choices=methods, default=["auto", "paper"])
-    option("--jobs", type=int, default=2)
-    option("--repeats", type=int, default=3)
-
-    option = command(run_startup)
-    option("--methods", nargs="+", choices=methods, default=["auto", "paper"])
+        command = commands.add_parser(name, help=run.__doc__, description=run.__doc__)
+        command.set_defaults(run=run)
+        if run is run_startup:
+            command.add_argument("--methods", nargs="+", default=["auto", "paper"])
+        else:
+            command.add_argument("data", type=Path, help="the folder of docs/accuracy.md's data")
+        if run in (run_files, run_threads):
+            command.add_argument("--repeats", type=int, default=3)
 
     args = parser.parse_args()
-    warnings.filterwarnings("ignore", message="The vote left")  # single cells do no harm here
+    warnings.simplefilter("ignore", UserWarning)  # advice on the files, which are used as they are
     args.run(args)
 
 

@@ -95,7 +95,7 @@ def scamp(
     method
         `"paper"` is the published algorithm. `"adaptive"` also learns directions to split along.
         `"auto"` is `"adaptive"` on an embedding. On measured features it is `"pooled"`, which
-        adds rules that keep the clusters to what markers can name.
+        adds rules for what instruments do to markers.
     alpha
         The level of the dip test. A larger one splits more. :func:`dip` helps to choose it.
     min_size
@@ -110,7 +110,7 @@ def scamp(
         The most iterations that `n_iter="auto"` runs. It warns if the vote has not settled by then.
     n_candidates
         For `"paper"`, how many candidate clusters a random search collects: by default 50 ×
-        columns. Otherwise, how many candidates each node learns directions from: by default 24,
+        columns. Otherwise, how many candidates each node learns directions from: by default 28,
         and at most 128.
     boundaries
         Cuts between levels by feature, in the input's units, to use in the labels in place of

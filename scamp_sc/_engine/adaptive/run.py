@@ -17,6 +17,7 @@ from ..parallel.worker import Task
 from ..result import Clustering, Labels
 from ..settings import Settings
 from .consensus import Choices, Tally, count, elect, link, stacked, survivors, unmatched_share
+from .first_call import compile_side_by_side
 from .iteration import Partition, iterate
 from .prepare.sample import BLOCK_VALUES, choose_rows, prepare
 from .prepare.units import find_units
@@ -32,6 +33,8 @@ class AdaptiveRun:
     """Pools the iterations' partitions."""
 
     def __init__(self, X: NDArray[np.floating], settings: Settings, n_jobs: int) -> None:
+        if n_jobs > 1:
+            compile_side_by_side()
         rng = np.random.default_rng(settings.seed)
         self._X, self._settings, self._n_jobs = X, settings, n_jobs
         self._rows = choose_rows(X, settings, rng)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..tuning import Tuning
 from .bands import Bands
+from .ties import has_ties
 
 _N_BINS = 400
 _STEP_RATIOS = 0.55, 1.15  # from one step to the next: a logarithm's fall by 0.58 at the most
@@ -14,10 +15,12 @@ _STEP_RATIOS = 0.55, 1.15  # from one step to the next: a logarithm's fall by 0.
 
 def find_comb(ordered: NDArray[np.floating], tuning: Tuning) -> Bands | None:
     """The steps between the teeth, if a column starts with many that draw ever closer."""
+    if has_ties(ordered[(ordered > ordered[0]) & (ordered < ordered[-1])]):
+        return None  # exact ties tell their own steps
     low, high = ordered[0], ordered[-1 - len(ordered) // 500]
     edges = np.linspace(low, high, _N_BINS + 1)
     counts = np.diff(ordered.searchsorted(edges.astype(ordered.dtype)))
-    teeth = edges[_peaks(np.sqrt(np.convolve(counts, [1, 1, 1], "same")).tolist())]
+    teeth = edges[_peaks(np.convolve(counts, [1, 1, 1], "same"))]
     if len(teeth) < tuning.fewest_teeth:
         return None
     steps = np.diff(teeth)
@@ -37,17 +40,19 @@ def find_comb(ordered: NDArray[np.floating], tuning: Tuning) -> Bands | None:
     )
 
 
-def _peaks(roots: list[float]) -> list[int]:
-    """Of the roots of counts, whose error is 0.5: those that stand well above both sides."""
+def _peaks(counts: NDArray[np.int64]) -> list[int]:
+    """The bins whose count falls by a quarter to both sides, and by five standard errors."""
+    heights = np.sqrt(counts)
+    roots, lowered = heights.tolist(), np.minimum(0.85 * heights, heights - 2.5).tolist()
     peaks, top, bottom, is_rising = [], 0, 0.0, True
     for index, root in enumerate(roots):
         if is_rising and root > roots[top]:
             top = index
-        elif is_rising and root < min(0.85 * roots[top], roots[top] - 2.5):
+        elif is_rising and root < lowered[top]:
             peaks.append(top)
             bottom, is_rising = root, False
         elif not is_rising:
-            bottom = min(bottom, root)
-            if bottom < min(0.85 * root, root - 2.5):
+            bottom = root if root < bottom else bottom
+            if bottom < lowered[index]:
                 top, is_rising = index, True
     return peaks

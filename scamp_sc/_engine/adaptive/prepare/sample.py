@@ -18,6 +18,7 @@ from .units import REACH, Units, widened
 BLOCK_VALUES = 1 << 17
 """Rows are converted so many values at a time, which stay in the cache."""
 
+_MOST_VALUES = 1 << 25  # which bounds the sample of a table of over 512 columns
 _PROBED_ROWS = 16_384
 _ROUNDING = 1e-4  # of a value: noise that outweighs the steps of single precision
 
@@ -42,6 +43,7 @@ def choose_rows(
     searchable, tuning = originals(X, settings.min_size), settings.tuning
     count = len(X) if searchable is None else len(searchable)
     most = min(max(tuning.ample_rows, int(tuning.sample_share * count)), tuning.most_rows)
+    most = min(most, _MOST_VALUES // X.shape[1])
     rows = np.arange(count) if count <= most else np.sort(rng.choice(count, most, replace=False))
     return rows if searchable is None else searchable[rows]
 

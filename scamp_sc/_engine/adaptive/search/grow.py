@@ -55,7 +55,7 @@ def _find_cut(
     a sample of the rows, and only then all rows.
     """
     settings, tuning, sample = space.settings, space.settings.tuning, space.sample
-    some = space.thinned(rows, tuning.learning_rows)
+    some = space.thinned(rows, space.learning_rows)
     is_sampled, deep = len(some) < len(rows), log(tuning.deep)
     min_size = scaled_min_size(settings.min_size, len(some) / len(rows))
     if is_sampled:  # a handful of a sample's rows would place the cut badly

@@ -72,8 +72,8 @@ def _test_pair(space: Workspace, one: NDArray[np.int64], other: NDArray[np.int64
     min_size = max(3, space.settings.min_size // 2, min(map(len, sides)) // 4)
 
     learning = sides
-    if len(rows) > tuning.learning_rows:
-        learning = [space.thinned(side, tuning.learning_rows // 2) for side in sides]
+    if len(rows) > space.learning_rows:
+        learning = [space.thinned(side, space.learning_rows // 2) for side in sides]
     node, n_first = space.gather(np.concatenate(learning)), len(learning[0])
     first = np.arange(node.values.shape[1]) < n_first
     best = fitted = node.lines(fisher(node.values, first, tuning))

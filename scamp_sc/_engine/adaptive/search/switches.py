@@ -33,7 +33,7 @@ def switch_cut(space: Workspace, node: Node, rows: Whitened, n_rows: int) -> Cut
 def differ_by_switch(space: Workspace, one: NDArray[np.int64], other: NDArray[np.int64]) -> bool:
     """Whether a column is mostly on in one group and off in the other, and is borne out."""
     tuning = space.settings.tuning
-    n = min(len(one), len(other), tuning.learning_rows // 2)
+    n = min(len(one), len(other), space.learning_rows // 2)
     node = space.gather(np.concatenate([space.thinned(one, n), space.thinned(other, n)]))
     on, lead = _turned_on(node.values, space.switches, _levels(space, node), n)
     differs = np.abs(lead) > n / 2

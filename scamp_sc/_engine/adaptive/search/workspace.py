@@ -19,6 +19,7 @@ from .valley import Valley
 
 _FEWEST_ROWS = 12
 _CENTRE_ROWS = 256
+_MOST_VALUES = 1 << 21  # in a node, of which each thread holds several copies
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -34,6 +35,10 @@ class Workspace:
     def switches(self) -> NDArray[np.int64]:
         """The mostly-zero columns."""
         return np.flatnonzero(~np.isnan(self.sample.on_above))
+
+    @cached_property
+    def learning_rows(self) -> int:
+        return min(self.settings.tuning.learning_rows, _MOST_VALUES // len(self.sample.span))
 
     def gather(self, rows: NDArray[np.int64]) -> Node:
         return gather(self.sample, rows, self.settings.tuning.scale_ratio)
