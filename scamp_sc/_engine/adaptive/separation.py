@@ -66,10 +66,14 @@ def _clearness(
 ) -> float:
     """The width of the gap between two near clusters, over the width that keeps them apart."""
     tuning = settings.tuning
-    node = gather(sample, np.concatenate([one, other]), tuning.scale_ratio)
-    first = np.arange(len(one) + len(other)) < len(one)
+    rows = np.concatenate([one, other])
+    node, first = gather(sample, rows, tuning.scale_ratio), np.arange(len(rows)) < len(one)
     needed = tuning.wide_on_markers if settings.on_markers else tuning.wide_on_embeddings
-    width = _gap_width(node, first, tuning) / (tuning.wide_if_few if is_small else needed)
+    needed = tuning.wide_if_few if is_small else needed
+    width = _gap_width(node, first, tuning) / needed
+    if settings.on_markers and width < 1:
+        # A marker on which other clusters lie very far out is tiny here, and must still count.
+        return max(width, _gap_width(gather(sample, rows, 1.0), first, tuning) / needed)
     if settings.on_markers or width < 1:
         return width
     return min(width, _kinship(node.values.T[first], node.values.T[~first]) / tuning.kinship)
