@@ -18,6 +18,7 @@ from .tuning import Tuning
 
 _MOST_ROWS = 400  # of a cluster
 _N_NEIGHBOURS = 3
+_TIGHTENING = 0.15
 
 
 def join_alike(
@@ -37,7 +38,8 @@ def join_alike(
     # For each pair, 1 is just distinct enough.
     tuning, clouds = settings.tuning, [sample.values[each] for each in members]
     if settings.on_markers:
-        distinctness = _shifts(clouds, sample, tuning) / tuning.least_shift
+        shifts = _shifts(clouds, sample, tuning)
+        distinctness = shifts / tuning.least_shift
     else:
         distinctness = _distances(clouds)
         distinctness /= np.clip(
@@ -51,10 +53,28 @@ def join_alike(
         one, other = (members[each] for each in pairs[index])
         gap = _clearness(sample, one, other, is_small[index], settings)
         distinctness[index] = max(distinctness[index], gap)
-    # A marker's ripples come in rows. In an embedding, such a chain is a lineage's stages.
-    tree = linkage(distinctness, "single" if settings.on_markers else "average")
-    into = fcluster(tree, 1.0, "distance") - 1
+    if not settings.on_markers:
+        into = fcluster(linkage(distinctness, "average"), 1.0, "distance") - 1
+    else:
+        into = _chains(distinctness, shifts > tuning.longest_chain)
     return into.astype(np.int32)[cluster]
+
+
+def _chains(distinctness: NDArray[np.float64], is_far: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """Join every chain of alike clusters, for ripples come in rows.
+
+    But a chain from one end of a marker to the other is its levels, and only closer links hold.
+    """
+    from scipy.cluster.hierarchy import fcluster, linkage
+    from scipy.spatial.distance import squareform
+
+    tree, far, limit = linkage(distinctness, "single"), squareform(is_far), 1.0
+    into = fcluster(tree, limit, "distance")
+    while (is_torn := (far & (into[:, None] == into)).any(axis=1)).any():
+        limit -= _TIGHTENING
+        finer = fcluster(tree, limit, "distance") + into.max()
+        into = np.where(np.isin(into, into[is_torn]), finer, into)
+    return np.unique(into, return_inverse=True)[1].astype(np.int32)
 
 
 def _clearness(

@@ -116,6 +116,8 @@ class Tuning:
     """... which is that of the clusters' means and so many standard deviations, ..."""
     span_trim: float = 0.002
     """... and at most that of the cells, but for this share at each end."""
+    longest_chain: float = 0.6
+    """Alike clusters are not joined in a chain whose ends differ by more than this share."""
     shift_in_search: float = 0.65
     """A shallow cut with under this part of `least_shift` is not even made."""
     least_distance: float = 4.0
@@ -124,7 +126,7 @@ class Tuning:
     """... or as few as these where all clusters lie close, as on a small gene panel: ..."""
     faint_share: float = 0.6
     """... the demand is at most this part of the median distance between clusters."""
-    wide_on_markers: float = 5.5
+    wide_on_markers: float = 5.0
     """Nearer clusters are distinct if so many standard deviations part them in some direction."""
     wide_on_embeddings: float = 10.0
     """The same on an embedding, where a single gene's dropout opens wide gaps."""

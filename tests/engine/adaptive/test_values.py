@@ -95,3 +95,11 @@ def test_many_populations_along_one_marker_are_no_comb():
     X = np.random.default_rng(0).normal(size=(3600, 2))
     X[:, 0] += 12 * truth
     assert adjusted_rand_score(truth, fit(X)) > 0.99
+
+
+@pytest.mark.parametrize(("n_levels", "gap"), [(3, 4), (3, 5.5), (4, 5.5)])
+def test_a_markers_levels_are_not_joined_as_a_chain(n_levels, gap):
+    truth = np.arange(700 * n_levels) % n_levels
+    X = np.random.default_rng(0).normal(5, 1, (len(truth), 5))
+    X[:, 0] += gap * truth
+    assert fit(X).max() + 1 == n_levels
