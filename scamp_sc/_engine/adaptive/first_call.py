@@ -48,7 +48,7 @@ def compile_valleys() -> None:
 def compile_directions() -> None:
     tuning, rng, rows = Tuning(), np.random.default_rng(0), np.arange(200)
     values, no_smear = rng.random((200, 2), np.float32), np.zeros((0, 0), np.float32)
-    sample = Sample(values, no_smear, np.full(2, np.nan), np.ones(2, np.float32))
+    sample = Sample(values, no_smear, np.full(2, np.nan), *np.ones((2, 2), np.float32))
     node = gather(sample, rows, tuning.scale_ratio)
     learn(whiten(node.values, tuning), 4, 5, rng, tuning)
     project(sample, rows, parting_column(node.values, 100))

@@ -41,7 +41,7 @@ def join_alike(
         shifts = _shifts(clouds, sample, tuning)
         distinctness = shifts / tuning.least_shift
     else:
-        distinctness = _distances(clouds)
+        distinctness = _distances([cloud * sample.scale for cloud in clouds])
         distinctness /= np.clip(
             tuning.faint_share * np.median(distinctness),
             tuning.faint_distance,

@@ -95,7 +95,7 @@ def test_a_node_keeps_the_detail_of_a_tight_far_group(seed, n, spread):
     rng = np.random.default_rng(seed)
     X, rows = 100 + spread * rng.standard_normal((80, 4), np.float32), rng.permutation(80)[:n]
     smear = spread * rng.random(X.shape, np.float32)
-    node = gather(Sample(X, smear, np.full(4, np.nan), np.ptp(X, axis=0)), rows, 3.0)
+    node = gather(Sample(X, smear, np.full(4, np.nan), np.ptp(X, axis=0), np.ones(4)), rows, 3.0)
     np.testing.assert_allclose(node.values.T * node.unit, (X - node.origin)[rows], rtol=1e-6)
     np.testing.assert_allclose(node.smear.T * node.unit, smear[rows], rtol=1e-6)
 

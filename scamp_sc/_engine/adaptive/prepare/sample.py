@@ -35,6 +35,7 @@ class Sample(NamedTuple):
     smear: NDArray[np.float32]  # empty if there is no pile
     on_above: NDArray[np.float64]  # where a mostly-zero column turns on; NaN for the others
     span: NDArray[np.float32]  # of each column, but for its outermost values
+    scale: NDArray[np.float32]  # the size of each column's working unit, relative to the largest
 
 
 def choose_rows(
@@ -61,6 +62,7 @@ def prepare(
         np.zeros((n, p) if units.limits else (0, 0), np.float32),
         np.full(p, np.nan),
         np.empty(p, np.float32),
+        (units.scale / units.scale.max()).clip(1e-6).astype(np.float32),
     )
     step = max(1, BLOCK_VALUES // p)
     for start in range(0, n, step):
