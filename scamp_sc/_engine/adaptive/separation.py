@@ -39,7 +39,9 @@ def join_alike(
     tuning, clouds = settings.tuning, [sample.values[each] for each in members]
     if settings.on_markers:
         shifts = _shifts(clouds, sample, tuning)
-        distinctness = shifts / tuning.least_shift
+        # A shift is small only beside a larger one.
+        needed = min(tuning.least_shift, tuning.faint_share * shifts.max())
+        distinctness = shifts / max(needed, 1e-30)
     else:
         distinctness = _distances([cloud * sample.scale for cloud in clouds])
         distinctness /= np.clip(

@@ -125,7 +125,7 @@ class Tuning:
     faint_distance: float = 3.0
     """... or as few as these where all clusters lie close, as on a small gene panel: ..."""
     faint_share: float = 0.6
-    """... the demand is at most this part of the median distance between clusters."""
+    """... the demand is at most this part of the median distance, or of the largest shift."""
     wide_on_markers: float = 5.0
     """Nearer clusters are distinct if so many standard deviations part them in some direction."""
     wide_on_embeddings: float = 10.0

@@ -103,3 +103,9 @@ def test_a_markers_levels_are_not_joined_as_a_chain(n_levels, gap):
     X = np.random.default_rng(0).normal(5, 1, (len(truth), 5))
     X[:, 0] += gap * truth
     assert fit(X).max() + 1 == n_levels
+
+
+def test_a_small_shift_counts_where_there_is_no_larger_one():
+    rng, truth = np.random.default_rng(0), np.arange(3000) % 2
+    along, across = rng.normal(0, 5, 3000), rng.normal(4.2 * truth)
+    assert adjusted_rand_score(truth, fit(np.c_[along + across, along - across])) > 0.85

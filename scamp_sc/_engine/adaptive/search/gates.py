@@ -46,6 +46,9 @@ class Gates:
         self._thresholds: list[float] = []
         self._gate_after = [_OPEN]
 
+    def is_empty(self) -> bool:
+        return not self._thresholds
+
     def divide(self, group: Group, cut: Cut) -> tuple[Group, Group]:
         """The rows below the cut, and those above it."""
         gate = len(self._thresholds)

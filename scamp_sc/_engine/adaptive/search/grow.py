@@ -119,6 +119,8 @@ def _is_ripple(space: Workspace, rows: NDArray[np.int64], cut: Cut) -> bool:
     tuning = space.settings.tuning
     if not space.settings.on_markers or cut.depth >= log(tuning.deep):
         return False
+    if space.gates.is_empty():
+        return False  # the first cut has no larger one to be small beside
     shift = _shift(space.sample.values, rows, cut.above, space.sample.span)
     return not shift >= tuning.shift_in_search * tuning.least_shift
 
