@@ -6,6 +6,7 @@ changed, and only its values matter, not its type.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -30,6 +31,7 @@ class Run(Protocol):
 
     payload: Any  # what every iteration reads
     task: Task[Any]  # one iteration
+    fewest_iterations: int  # after which the vote may have settled
 
     def add(self, outcome: Any) -> None: ...
     def has_settled(self) -> bool: ...
@@ -46,7 +48,11 @@ def cluster(X: NDArray[np.floating[Any]], settings: Settings, resources: Resourc
             else AdaptiveRun(X, settings, resources.n_jobs)
         )
         with Pool(run.payload, resources) as pool:
-            outcomes = pool.map(run.task, range(settings.n_iter or settings.max_iter))
+            # Most runs end at the first chance, and work done ahead of it would only slow them.
+            numbers = range(settings.n_iter or settings.max_iter)
+            first = len(numbers) if settings.n_iter else run.fewest_iterations
+            stages = (pool.map(run.task, some) for some in (numbers[:first], numbers[first:]))
+            outcomes = itertools.chain.from_iterable(stages)
             for outcome in with_progress(outcomes, total=settings.n_iter, show=resources.progress):
                 run.add(outcome)
                 if settings.n_iter is None and (settled := run.has_settled()):

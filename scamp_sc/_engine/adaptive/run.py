@@ -43,6 +43,7 @@ class AdaptiveRun:
         self._min_size = scaled_min_size(settings.min_size, len(self._rows) / len(X))
         self.payload = self._sample, replace(settings, min_size=self._min_size)
         self.task: Task[Any] = iterate
+        self.fewest_iterations = 2 * settings.tuning.first_check
         self._partitions: list[Partition] = []
         self._next_check = settings.tuning.first_check
         self._earlier: NDArray[np.int32] | None = None
@@ -71,7 +72,10 @@ class AdaptiveRun:
 
     def finish(self, *, settled: bool) -> Clustering:
         settings, parts = self._settings, [partition.part for partition in self._partitions]
-        cluster = elect(parts, link(parts, self._min_size), self._min_size)[1].cluster
+        linked = self._earlier if settled else None  # the last check's, if it watched all rows
+        if linked is None or len(linked) < len(self._rows):
+            linked = link(parts, self._min_size)
+        cluster = elect(parts, linked, self._min_size)[1].cluster
         cluster = join_alike(self._sample, np.arange(len(cluster)), cluster, settings)
         while True:
             choices, tally = elect(parts, cluster, self._min_size)

@@ -53,6 +53,8 @@ def iterate(
 class PaperRun:
     """Counts the iterations' votes."""
 
+    fewest_iterations = 20
+
     def __init__(self, X: NDArray[np.floating[Any]], settings: Settings) -> None:
         self.payload = Standardised.of(X, settings.limits), settings
         self.task: Task[Any] = iterate

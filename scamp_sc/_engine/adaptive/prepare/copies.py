@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 _SAMPLE_ROWS = 4096
 _NEARLY_ALL = 0.9
+_MIX = 1 / np.pi  # so that two values seldom have the sum of two others
 
 
 def originals(X: NDArray[np.floating], min_size: int) -> NDArray[np.int64] | None:
@@ -23,7 +24,11 @@ def originals(X: NDArray[np.floating], min_size: int) -> NDArray[np.int64] | Non
     richest = n_values.argsort(kind="stable")[-2:]
     if n_values[richest[0]] < _NEARLY_ALL * len(_first_rows(some)):
         return None
-    if len(_first_rows(X[:, richest])) == len(X):  # the usual case, at a fraction of the cost
+    pairs = np.multiply(X[:, richest[0]], _MIX, dtype=np.float64)
+    with np.errstate(over="ignore"):
+        pairs += X[:, richest[1]]
+    pairs.sort()
+    if (pairs[1:] != pairs[:-1]).all():  # the usual case, at a fraction of the cost
         return None
     rows = _first_rows(X)
     return rows if 4 * min_size <= len(rows) < len(X) else None
