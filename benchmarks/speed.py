@@ -39,10 +39,10 @@ NOISE = 0.05  # in standard deviations of each marker
 WARM_UP_ROWS = 10_000  # enough for scanpy to compile its approximate neighbour search
 
 
-def timed(call: Callable[[], T], clock: Callable[[], float] = time.perf_counter) -> tuple[float, T]:
-    start = clock()
+def timed(call: Callable[[], T]) -> tuple[float, T]:
+    start = time.perf_counter()
     result = call()
-    return clock() - start, result
+    return time.perf_counter() - start, result
 
 
 def scamp(adata: AnnData, **options: object) -> NDArray[np.integer]:
@@ -72,13 +72,13 @@ def resampled(data: Path, study: str, n_rows: int) -> AnnData:
     return result
 
 
-def warm_up(*, with_peers: bool = False, **options: object) -> None:
+def warm_up(*, with_peers: bool = False) -> None:
     """Compile or load every kernel that the timed calls need."""
-    adata = mixture(2 if options.get("method") != "paper" else 0.1)
+    adata = mixture(2)
     adata.X[:, :2] = (adata.X[:, :2] - np.median(adata.X[:, :2], axis=0)).clip(0)
-    scamp(adata, n_iter=2, **options)
+    scamp(adata, n_iter=2)
     adata = mixture(WARM_UP_ROWS / 30_000, embedding=True)
-    scamp(adata, n_iter=2, **rep_of(adata), **options)
+    scamp(adata, n_iter=2, **rep_of(adata))
     if with_peers:
         peers.leiden(adata.X)
         peers.leiden(adata.X[:1000])

@@ -97,6 +97,13 @@ def stacked(tallies: list[Tally]) -> Tally:
     return Tally(np.concatenate(clusters), vstack(votes, format="csr"))
 
 
+def largest_first(tally: Tally) -> Tally:
+    votes, number = tally.votes, _size_ranks(tally.cluster).astype(np.int32)
+    votes = csr_matrix((votes.data, number[votes.indices], votes.indptr), votes.shape)
+    votes.sort_indices()
+    return Tally(number[tally.cluster], votes)
+
+
 def unmatched_share(before: NDArray[np.integer], after: NDArray[np.integer]) -> float:
     """The share of rows in clusters that only one of two clusterings of the same rows has.
 
@@ -126,9 +133,14 @@ def _witnesses(parts: Parts, min_size: int) -> NDArray[np.int64]:
     return order[odds[:-1].searchsorted((np.arange(wanted) + 0.5) / wanted * odds[-1])]
 
 
+def _size_ranks(groups: NDArray[np.integer]) -> NDArray[np.int64]:
+    """Each group's place by size, from the largest."""
+    return np.argsort(-np.bincount(groups), kind="stable").argsort()
+
+
 def _by_size(groups: NDArray[np.integer]) -> NDArray[np.int64]:
     """The same groups, numbered from the largest."""
-    return np.argsort(-np.bincount(groups), kind="stable").argsort()[groups]
+    return _size_ranks(groups)[groups]
 
 
 def _overlap(

@@ -9,14 +9,23 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_matrix
 
 from ..labels.naming import name_clusters
 from ..labels.runoff import run_off
 from ..parallel.worker import Task
 from ..result import Clustering, Labels
 from ..settings import Settings
-from .consensus import Choices, Tally, count, elect, link, stacked, survivors, unmatched_share
+from .consensus import (
+    Choices,
+    Tally,
+    count,
+    elect,
+    largest_first,
+    link,
+    stacked,
+    survivors,
+    unmatched_share,
+)
 from .first_call import compile_side_by_side
 from .iteration import Partition, iterate
 from .prepare.sample import BLOCK_VALUES, choose_rows, prepare
@@ -79,7 +88,7 @@ class AdaptiveRun:
         cluster = join_alike(self._sample, np.arange(len(cluster)), cluster, settings)
         while True:
             choices, tally = elect(parts, cluster, self._min_size)
-            tally = _largest_first(self._count_all(choices, tally))
+            tally = largest_first(self._count_all(choices, tally))
             sizes, cluster = np.bincount(tally.cluster), tally.cluster[self._rows]
             if sizes[-1] < settings.min_size and len(sizes) > 1:
                 cluster[~survivors(sizes, settings.min_size)[cluster]] = -1
@@ -123,14 +132,6 @@ class AdaptiveRun:
 
         with ThreadPoolExecutor(self._n_jobs) as threads:
             return stacked(list(threads.map(count_block, range(0, len(X), step))))
-
-
-def _largest_first(tally: Tally) -> Tally:
-    votes = tally.votes
-    number = np.argsort(-np.bincount(tally.cluster), kind="stable").argsort().astype(np.int32)
-    votes = csr_matrix((votes.data, number[votes.indices], votes.indptr), votes.shape)
-    votes.sort_indices()
-    return Tally(number[tally.cluster], votes)
 
 
 def _run_off(tally: Tally, labels: Labels, n_iter: int) -> tuple[NDArray[np.int32], Labels]:

@@ -96,9 +96,9 @@ def _clearness(
     if settings.on_markers and width < 1:
         # A marker on which other clusters lie very far out is tiny here, and must still count.
         return max(width, _gap_width(gather(sample, rows, 1.0), first, tuning) / needed)
-    if settings.on_markers or width < 1:
-        return width
-    return min(width, _kinship(node.values.T[first], node.values.T[~first]) / tuning.kinship)
+    if not settings.on_markers and width >= 1:
+        return min(width, _kinship(node.values.T[first], node.values.T[~first]) / tuning.kinship)
+    return width
 
 
 def _core(sample: Sample, rows: NDArray[np.int64]) -> NDArray[np.int64]:

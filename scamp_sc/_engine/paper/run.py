@@ -19,7 +19,7 @@ from .score import score
 from .search import candidates_wanted, search
 from .select import UNASSIGNED, select
 from .standard import Standardised
-from .vote import Tally, Vote, elect
+from .vote import CHECK_EVERY, Tally, Vote, elect
 
 
 def iterate(
@@ -53,7 +53,7 @@ def iterate(
 class PaperRun:
     """Counts the iterations' votes."""
 
-    fewest_iterations = 20
+    fewest_iterations = 2 * CHECK_EVERY
 
     def __init__(self, X: NDArray[np.floating[Any]], settings: Settings) -> None:
         self.payload = Standardised.of(X, settings.limits), settings
