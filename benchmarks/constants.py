@@ -23,9 +23,9 @@ from accuracy import f1_by_population
 from numpy.typing import NDArray
 from scoring import labelled_ari, labelled_files, matrix_of, print_table, rep_of
 
-from scamp_sc import _engine
-from scamp_sc._engine.adaptive.tuning import Tuning
-from scamp_sc._engine.settings import Resources, Settings, default_min_size
+from scamp_sc import _cluster
+from scamp_sc._core.settings import Resources, Settings, default_min_size
+from scamp_sc._core.tuning import Tuning
 
 FILES = ("adt_pbmc", "flow_mouse", "flow_gvhd_12", "mibi_breast", "cytof_marrow")
 FILES += ("rna_pbmc3k", "rna_mixtures", "rna_two_lines", "null_ercc")
@@ -95,13 +95,13 @@ def measure(number: int) -> pd.DataFrame:
     if isinstance(change, dict):
         tuning = Tuning(**change)
     else:
-        stand_in = patch(f"scamp_sc._engine.adaptive.{change[0]}", change[1])
+        stand_in = patch(f"scamp_sc._cluster.{change[0]}", change[1])
     with stand_in:
         for name, (values, truth, is_embedding) in CASES.items():
             method, start = "adaptive" if is_embedding else "pooled", time.process_time()
             min_size = default_min_size(method, len(values))
             settings = Settings(method=method, n_iter=N_ITER, min_size=min_size, tuning=tuning)
-            found = _engine.cluster(values, settings, Resources()).cluster
+            found = _cluster.cluster(values, settings, Resources()).cluster
             seconds, f1 = time.process_time() - start, f1_by_population(truth, found).mean()
             scores[name] = labelled_ari(truth, found), f1, found.max() + 1, seconds
     return pd.DataFrame(scores, index=["ARI", "F1", "clusters", "s"]).T

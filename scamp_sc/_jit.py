@@ -56,14 +56,6 @@ def kernel(
     return dispatcher
 
 
-def awaits_compiling(function: Any) -> bool:
-    """Whether a kernel is neither loaded nor on disk, though it could be kept there."""
-    cache = getattr(function, "_cache", None)
-    if not isinstance(cache, _KernelCache) or function.signatures:
-        return False
-    return cache.is_empty()
-
-
 def record(fields: list[tuple[str, type]]) -> np.dtype[Any]:
     """The type of a table's rows, whose fields are attributes with or without compiling."""
     return np.dtype((np.record, np.dtype(fields, align=True)))
@@ -130,9 +122,6 @@ class _KernelCache:
             return disk
         return None
 
-    def is_empty(self) -> bool:
-        return self._disk is not None and not self._disk._cache_file.exist()
-
     def load_overload(self, *signature: Any) -> Any:
         if self._disk is None:
             return None
@@ -158,9 +147,6 @@ class _Files:
     def _path(self, key: object) -> Path:
         signature = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
         return self._folder / f"{self._name}.{signature}.nbc"
-
-    def exist(self) -> bool:
-        return any(self._folder.glob(f"{self._name}.*.nbc"))
 
     def load(self, key: object) -> Any:
         checksum, _, content = self._path(key).read_bytes().partition(b"\n")

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from scamp_sc import _matrix, _stored
-from scamp_sc._engine.result import UNCERTAIN, Clustering, Labels
+from scamp_sc import _input, _store
+from scamp_sc._core.result import UNCERTAIN, Clustering, Labels
 from tests.cases import wrap
 
 NAMES = ["CD3", "NK1/1", "_γδ"]
@@ -46,7 +46,7 @@ def hand_built(key="scamp"):
         n_candidates=150,
         settled=True,
     )
-    table = _matrix.load(adata, _matrix.choose(adata, mask_obs=np.arange(13) < 12))
-    fields = _stored.encode_clustering(clustering, table, {"method": "paper", "alpha": 0.25})
-    _stored.write_clustering(adata, key, fields)
+    table = _input.load(adata, _input.choose(adata, mask_obs=np.arange(13) < 12))
+    fields = _store.encode_clustering(clustering, table, {"method": "paper", "alpha": 0.25})
+    _store.write_clustering(adata, key, fields)
     return adata

@@ -109,7 +109,7 @@ def test_works_where_no_cache_can_be_written(toy):
 
 def test_importing_compiles_nothing(toy):
     code = (
-        "import gc, scamp_sc._engine; from numba.core.dispatcher import Dispatcher\n"
+        "import gc, scamp_sc._cluster.run; from numba.core.dispatcher import Dispatcher\n"
         "print({len(o.signatures) for o in gc.get_objects() if isinstance(o, Dispatcher)})"
     )
     assert python(toy, code)[0] == "{0}"

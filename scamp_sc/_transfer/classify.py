@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy.linalg import svd
 from sklearn.tree import DecisionTreeClassifier
 
-from .._engine.parallel.blas import one_blas_thread
-from .examples import Examples
-from .outliers import LEAST_VARIANCE, Envelopes, cluster_means
+from .._core.envelopes import LEAST_VARIANCE, Envelopes, cluster_means
+from .._core.examples import Examples
+from .._parallel.blas import one_blas_thread
 
 _N_TREES = 60
 _MOST_DIRECTIONS = 20

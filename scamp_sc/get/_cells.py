@@ -10,10 +10,10 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
-from .._engine.labels.words import level_word
-from .._matrix import aligned
+from .._input import aligned
 from .._names import find_features, listed, suggest
-from .._stored import StoredMarkers, StoredResult, read_naming, read_result
+from .._naming.words import level_word
+from .._store import StoredMarkers, StoredResult, read_naming, read_result
 
 
 def cells(

@@ -9,14 +9,14 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .._engine.batches import confinement, cross_table
-from .._matrix import check_anndata
+from .._align import confinement, cross_table
+from .._input import check_anndata
 from .._messages import counted
 from .._names import unique_names
-from .._stored import StoredResult, read_result, refuse_joined
-from .._stored.batches import require_batches
-from .._stored.columns import in_memory
-from .._stored.groups import read_groups
+from .._store import StoredResult, read_result, refuse_joined
+from .._store.batches import require_batches
+from .._store.columns import in_memory
+from .._store.groups import read_groups
 
 UNLABELLED_NAME = "unlabelled"
 _MOST_ENTRIES = 100_000_000

@@ -9,8 +9,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._checks import flag
-from .._engine.labels.words import UNNAMED
-from .._stored import StoredMarkers, StoredResult, read_markers, read_naming, read_result
+from .._naming.words import UNNAMED
+from .._store import StoredMarkers, StoredResult, read_markers, read_naming, read_result
 from ._short_labels import shortest_labels
 from ._study import batch_columns, boundaries_by_batch
 

@@ -6,9 +6,9 @@ import pandas as pd
 from anndata import AnnData
 
 from .._checks import text
-from .._matrix import check_anndata
-from .._stored.nodes import node_table
-from .._stored.tree import read_tree
+from .._input import check_anndata
+from .._store.nodes import node_table
+from .._store.tree import read_tree
 
 
 def tree(adata: AnnData, key: str = "scamp") -> pd.DataFrame:

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from .._messages import warn
-from .._stored import category_colors
-from .._stored.groups import read_groups
+from .._store import category_colors
+from .._store.groups import read_groups
 from ..get import counts
 from ._clusters import caption
 from ._figure import (

@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 
+from .._align import members_of
 from .._checks import flag, optional_flag
-from .._engine.batches import members_of
 from .._messages import warn
 from .._names import feature_list
-from .._stored import StoredMarkers, StoredResult, read_naming
+from .._store import StoredMarkers, StoredResult, read_naming
 from ._clusters import Clusters, read_clusters
 from ._figure import (
     FONT_SIZE,

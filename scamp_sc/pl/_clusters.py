@@ -11,8 +11,8 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._checks import optional_flag, text
-from .._matrix import check_anndata
-from .._stored import (
+from .._input import check_anndata
+from .._store import (
     StoredMarkers,
     StoredResult,
     categories,

@@ -7,9 +7,9 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._checks import text
-from .._matrix import Source, read_columns
+from .._input import Source, read_columns
 from .._names import suggest
-from .._stored import clustering_keys, read_result
+from .._store import clustering_keys, read_result
 
 _USUAL_BASES = ("umap", "tsne", "pca")
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._checks import number_between
-from .._stored import read_dip
+from .._store import read_dip
 from ._figure import (
     FONT_SIZE,
     LINE_COLOR,

@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from .._checks import number_between, optional_flag, text
-from .._matrix import check_anndata
-from .._stored import current_markers, is_result, read_result
+from .._input import check_anndata
+from .._store import current_markers, is_result, read_result
 from ._clusters import Clusters, plain_clusters, read_clusters
 from ._coordinates import find_coordinates
 from ._figure import (

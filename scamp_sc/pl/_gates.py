@@ -15,10 +15,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
+from .._align import cross_table, members_of
 from .._checks import flag
-from .._engine.batches import cross_table, members_of
-from .._matrix import aligned as in_row_order
-from .._stored import StoredResult, read_result
+from .._input import aligned as in_row_order
+from .._store import StoredResult, read_result
 from ..get import cells
 from ._figure import FONT_SIZE, LITERAL, shorten, show_or_return
 from ._panels import (

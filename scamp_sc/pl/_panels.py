@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from .._messages import warn
 from .._names import suggest
-from .._stored import StoredResult
-from .._stored.batches import require_batches
+from .._store import StoredResult
+from .._store.batches import require_batches
 from ._figure import FONT_SIZE, POINTS_PER_INCH, check_axes
 
 BOUNDARY_STYLE: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": (0, (3, 2))}

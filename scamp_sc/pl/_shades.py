@@ -12,9 +12,9 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._checks import optional_flag
-from .._matrix import Source
+from .._input import Source
 from .._names import suggest
-from .._stored import Genes, clustering_keys, obs_column, read_markers, read_result
+from .._store import Genes, clustering_keys, obs_column, read_markers, read_result
 
 
 def is_grouping(adata: AnnData, column: str) -> bool:

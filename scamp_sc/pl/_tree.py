@@ -6,9 +6,9 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._checks import flag, text
-from .._matrix import check_anndata
-from .._stored import is_result
-from .._stored.tree import find_tree, read_tree
+from .._input import check_anndata
+from .._store import is_result
+from .._store.tree import find_tree, read_tree
 from ._figure import show_or_return
 from ._tree_of_forks import draw_forks
 from ._tree_of_labels import draw_labels

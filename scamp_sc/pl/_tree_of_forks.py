@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from .._stored import category_colors
-from .._stored.nodes import node_table
-from .._stored.tree import StoredTree
+from .._store import category_colors
+from .._store.nodes import node_table
+from .._store.tree import StoredTree
 from ._figure import LINE_COLOR, add_legend, shorten, text_width
 from ._tree_canvas import GAP, TEXT_STYLE, Canvas, Line
 

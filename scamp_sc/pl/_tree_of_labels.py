@@ -9,10 +9,10 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .._engine.hierarchy.by_labels import Branch, Term, partition_tree
-from .._stored import read_markers, read_result
+from .._store import read_markers, read_result
 from ._clusters import caption, read_clusters
 from ._figure import LINE_COLOR, shorten, text_width
+from ._gating import Branch, Term, partition_tree
 from ._tree_canvas import GAP, TEXT_STYLE, Canvas, Line
 
 

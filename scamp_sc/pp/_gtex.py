@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._checks import flag, whole_number
-from .._matrix import Matrix, Source, check_anndata
+from .._input import Matrix, Source, check_anndata
 from .._messages import counted
 from .._names import listed
 

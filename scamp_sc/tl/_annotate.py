@@ -10,14 +10,14 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from .. import _matrix, _stored
+from .. import _input, _store
 from .._checks import flag
-from .._markers import choose_markers, cluster_moments, describe_by_all
-from .._matrix.choose import pick_features
+from .._genes import choose_markers, cluster_moments, describe_by_all
+from .._input.choose import pick_features
 from .._messages import warn
 from .._names import listed, suggest
-from .._stored.batches import aligned_blocks
-from .._stored.tree import name_nodes_by_markers
+from .._store.batches import aligned_blocks
+from .._store.tree import name_nodes_by_markers
 
 _MOST_GROUPS = 5_000
 
@@ -81,25 +81,25 @@ def annotate(
     >>> ss.tl.annotate(adata, features=["CD3E", "MS4A1", "LYZ"])
     >>> ss.tl.annotate(adata, use_rep="protein")
     """
-    _matrix.check_anndata(adata)
+    _input.check_anndata(adata)
     groups = _read_groups(adata, groupby)
-    _stored.check_markers_key(adata, groupby)
-    source = _matrix.Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
-    genes = _stored.Genes(adata, source, gene_symbols)
+    _store.check_markers_key(adata, groupby)
+    source = _input.Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
+    genes = _store.Genes(adata, source, gene_symbols)
     if gene_symbols is None or features is None or mask_var is not None:
-        columns = _matrix.choose_columns(adata, source, features, mask_var)
+        columns = _input.choose_columns(adata, source, features, mask_var)
     else:
         columns = pick_features(features, genes.names, genes.headers, f"var[{gene_symbols!r}]")
     names = [genes.names[column] for column in columns]
-    _stored.check_target(adata, copy=flag("copy", copy))
+    _store.check_target(adata, copy=flag("copy", copy))
 
     labelled = groups.codes >= 0
-    blocks, target_sum = _matrix.stream(adata, source, labelled, columns, names)
+    blocks, target_sum = _input.stream(adata, source, labelled, columns, names)
     if not target_sum:
         blocks = aligned_blocks(adata, groupby, source, labelled, columns, blocks)
     moments = cluster_moments(blocks, groups.codes[labelled], len(columns))
     infinite = ~np.isfinite(moments.variance).all(axis=0)
-    _matrix.refuse_infinite(compress(names, infinite), str(source))
+    _input.refuse_infinite(compress(names, infinite), str(source))
     markers = choose_markers(moments) if features is None else describe_by_all(moments)
     named = [names[column] for column in markers.columns]
     if features is not None and len(named) < len(names):
@@ -114,7 +114,7 @@ def annotate(
         params["gene_symbols"] = gene_symbols
     if features is not None or mask_var is not None:
         params["features"] = np.array(names, dtype=object)
-    _stored.write_markers(adata, groupby, groups, markers, features=named, params=params)
+    _store.write_markers(adata, groupby, groups, markers, features=named, params=params)
     name_nodes_by_markers(adata, groupby)
     return adata if copy else None
 
@@ -131,14 +131,14 @@ def _read_groups(adata: AnnData, groupby: str) -> pd.Categorical:
             f"There is no column {groupby!r} in adata.obs. "
             f"{hint if groupby == 'scamp' else ''}{suggest(groupby, adata.obs.columns)}"
         )
-    _stored.refuse_joined(adata, groupby)
-    column = _stored.obs_column(adata, groupby)
+    _store.refuse_joined(adata, groupby)
+    column = _store.obs_column(adata, groupby)
     if column.nunique() > _MOST_GROUPS or (column.dtype.kind == "f" and (column % 1).any()):
         raise ValueError(
             f"adata.obs[{groupby!r}] holds {column.nunique():,} different values, which do not "
             f"look like clusters. Name a column with at most {_MOST_GROUPS:,} categories."
         )
-    groups = _stored.categories(column).remove_unused_categories()
+    groups = _store.categories(column).remove_unused_categories()
     if groups.categories.empty:
         raise ValueError(f"No cell has a cluster in adata.obs[{groupby!r}]. Name another column.")
     return groups

@@ -11,14 +11,14 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .._engine.batches import FEWEST_CELLS, Alignment, confinement, cross_table, fit_alignment
-from .._matrix import Source, Table
+from .._align import FEWEST_CELLS, Alignment, confinement, cross_table, fit_alignment
+from .._input import Source, Table
 from .._messages import counted, warn
 from .._names import listed
-from .._stored import StoredResult
-from .._stored.batches import ALL_CELLS, Batches
-from .._stored.groups import read_groups
-from .._stored.layout import OBS_SUFFIXES
+from .._store import StoredResult
+from .._store.batches import ALL_CELLS, Batches
+from .._store.groups import read_groups
+from .._store.layout import OBS_SUFFIXES
 
 _MOST_BATCHES = 20_000
 _SAME_LEVELS = 0.1  # in standard deviations of a marker

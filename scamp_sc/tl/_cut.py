@@ -8,14 +8,14 @@ import numpy as np
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .. import _matrix, _stored
+from .. import _input, _store
 from .._checks import flag, text, whole_number
 from .._messages import counted
 from .._names import listed, suggest, unique_names
-from .._stored.cuts import encode_cut
-from .._stored.shades import distinct, lineage_colors, shades
-from .._stored.tree import TREE_SUFFIX, StoredTree, ancestry, find_tree, unwritten_tree, write_tree
-from .._stored.write import Fields
+from .._store.cuts import encode_cut
+from .._store.shades import distinct, lineage_colors, shades
+from .._store.tree import TREE_SUFFIX, StoredTree, ancestry, find_tree, unwritten_tree, write_tree
+from .._store.write import Fields
 from ._hierarchy import tree_fields
 
 
@@ -74,15 +74,15 @@ def cut(
     >>> ss.tl.cut(adata, 3)
     >>> ss.tl.cut(adata, 2, within="0", key_added="states")
     """
-    _matrix.check_anndata(adata)
+    _input.check_anndata(adata)
     n_clusters, key = whole_number("n_clusters", n_clusters, at_least=1), text("key", key)
     key_added = f"{key}_{n_clusters}" if key_added is None else text("key_added", key_added)
     if any(key_added in (name, name + TREE_SUFFIX) for name in ancestry(adata, key)):
         raise ValueError(
             f"`key_added={key_added!r}` would replace what is being cut. Choose another key."
         )
-    _stored.check_key(adata, key_added, own_pca=False)
-    _stored.check_target(adata, copy=flag("copy", copy))
+    _store.check_key(adata, key_added, own_pca=False)
+    _store.check_target(adata, copy=flag("copy", copy))
 
     stored, new_tree = find_tree(adata, key), None
     if stored is None:
@@ -96,7 +96,7 @@ def cut(
     adata = adata.copy() if copy else adata
     if new_tree is not None:
         write_tree(adata, key, new_tree)
-    _stored.write_clustering(adata, key_added, fields)
+    _store.write_clustering(adata, key_added, fields)
     return adata if copy else None
 
 
@@ -115,7 +115,7 @@ def _cut_within(stored: StoredTree, n_clusters: int, chosen: list[int]) -> Field
     subject = f"Within {listed(stored.names[at] for at in chosen)}, the tree has"
     part, _ = _parts(stored, n_clusters, np.isin(group, chosen), subject)
     sources = [_groups_in(stored, part == number) for number in range(n_clusters)]
-    color_of = _stored.category_colors(stored.adata, stored.key)
+    color_of = _store.category_colors(stored.adata, stored.key)
     place = np.full(len(group), -1)
     names: list[str] = []
     colors: list[str] = []

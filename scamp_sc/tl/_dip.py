@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from .. import _engine, _matrix, _stored
+from .. import _cluster, _input, _store
 from .._checks import flag, number_between, whole_number
-from .._engine.settings import Settings
+from .._core.settings import Settings
 from ._feature_options import by_column, check_limits
 from ._options import Seed, Unset, resolve_seed
 
@@ -60,8 +60,8 @@ def dip(
     `adata.uns["scamp_dip"]` : dict
         `pvalues` (repeats × features), `features`, `params` and `format_version`.
     """
-    _matrix.check_anndata(adata)
-    choice = _matrix.choose(
+    _input.check_anndata(adata)
+    choice = _input.choose(
         adata,
         use_rep=use_rep,
         n_pcs=n_pcs,
@@ -75,18 +75,18 @@ def dip(
     gamma = number_between("gamma", gamma, 0)
     named_limits = check_limits(limits, choice.features)
     seed = resolve_seed(rng, random_state)
-    _stored.check_dip_key(adata, key_added)
-    _stored.check_target(adata, copy=flag("copy", copy))
+    _store.check_dip_key(adata, key_added)
+    _store.check_target(adata, copy=flag("copy", copy))
 
-    table = _matrix.load(adata, choice)
+    table = _input.load(adata, choice)
     column_limits = by_column(named_limits, table.features)
-    pvalues = _engine.dip_pvalues(
+    pvalues = _cluster.dip_pvalues(
         table.values, gamma=gamma, n_repeats=n_repeats, limits=column_limits, seed=seed
     )
 
     params = choice.params(table.features) | {"n_repeats": n_repeats, "gamma": gamma, "rng": seed}
     if column_limits:
-        params["limits"] = _stored.limits_table(column_limits, table.features)
+        params["limits"] = _store.limits_table(column_limits, table.features)
     adata = adata.copy() if copy else adata
-    _stored.write_dip(adata, key_added, _stored.encode_dip(pvalues, table.features, params))
+    _store.write_dip(adata, key_added, _store.encode_dip(pvalues, table.features, params))
     return adata if copy else None

@@ -10,15 +10,15 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .. import _matrix, _stored
+from .. import _input, _store
 from .._checks import flag
-from .._engine.hierarchy import build_hierarchy
 from .._messages import counted
-from .._stored import StoredResult
-from .._stored.encode import spread
-from .._stored.origin import origin_of_result, origin_of_table
-from .._stored.tree import check_tree_key, encode_tree, write_tree
-from .._stored.write import Fields
+from .._store import StoredResult
+from .._store.encode import spread
+from .._store.origin import origin_of_result, origin_of_table
+from .._store.tree import check_tree_key, encode_tree, write_tree
+from .._store.write import Fields
+from .._tree import build_hierarchy
 from ._annotate import _read_groups
 from ._options import Seed, Unset, optional_count, resolve_seed
 
@@ -85,12 +85,12 @@ def hierarchy(
     >>> ss.tl.hierarchy(adata)
     >>> forks = ss.get.tree(adata).query("kind != 'leaf'")
     """
-    _matrix.check_anndata(adata)
+    _input.check_anndata(adata)
     n_leaves = optional_count("n_leaves", n_leaves, at_least=1)
     if n_leaves and n_leaves > _MOST_LEAVES:
         raise ValueError(f"`n_leaves` must be at most {_MOST_LEAVES:,}, not {n_leaves:,}.")
     seed = resolve_seed(rng, Unset.UNSET)
-    _stored.check_target(adata, copy=flag("copy", copy))
+    _store.check_target(adata, copy=flag("copy", copy))
     options = {"use_rep": use_rep, "n_pcs": n_pcs, "layer": layer, "features": features}
     fields = tree_fields(adata, groupby, options, n_leaves=n_leaves, seed=seed)
     adata = adata.copy() if copy else adata
@@ -120,9 +120,9 @@ def tree_fields(
         values, origin = result.values(result.features), origin_of_result(result)
         _check_complete(groups, _is_finite(values), str(result.source))
     else:
-        choice = _matrix.choose(adata, mask_obs=rows, **matrix_options)
+        choice = _input.choose(adata, mask_obs=rows, **matrix_options)
         check_tree_key(adata, groupby, own_pca=choice.n_pcs > 0)
-        table = _matrix.load(adata, choice)
+        table = _input.load(adata, choice)
         _check_complete(groups, table.rows, str(choice.source))
         values = spread(table.values, table.rows, np.nan)
         origin = origin_of_table(table, choice.params(table.features))
@@ -136,13 +136,13 @@ def _clustered_by_scamp(
     adata: AnnData, groupby: str, rows: NDArray[np.bool_]
 ) -> StoredResult | None:
     """The result under `groupby`, or else the first that has all these rows, "scamp" before all."""
-    keys = _stored.clustering_keys(adata)
-    if _stored.is_result(adata.uns.get(groupby)):
-        return _stored.read_result(adata, groupby)
+    keys = _store.clustering_keys(adata)
+    if _store.is_result(adata.uns.get(groupby)):
+        return _store.read_result(adata, groupby)
     runs = [key for key in keys if "derived_from" not in adata.uns[key] and key in adata.obs]
     for key in sorted(runs, key=lambda key: (key != "scamp", key)):
         if adata.obs[key].notna().to_numpy()[rows].all():
-            return _stored.read_result(adata, key)
+            return _store.read_result(adata, key)
     return None
 
 

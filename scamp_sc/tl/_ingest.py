@@ -6,13 +6,13 @@ import numpy as np
 from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _matrix, _stored
+from .. import _input, _store
 from .._checks import flag
-from .._matrix import Projection, Source, Table
+from .._input import Projection, Source, Table
 from .._messages import warn
 from .._names import find_features
-from .._stored import StoredResult
-from .._stored.batches import encode_batches
+from .._store import StoredResult
+from .._store.batches import encode_batches
 from . import _batches
 from ._options import count_threads, warn_of_erasing
 
@@ -93,9 +93,9 @@ def ingest(
     """
     from .._transfer.classify import classify  # scikit-learn is slow to import
 
-    _matrix.check_anndata(adata)
-    _matrix.check_anndata(adata_ref, "adata_ref")
-    reference = _stored.read_result(adata_ref, key)
+    _input.check_anndata(adata)
+    _input.check_anndata(adata_ref, "adata_ref")
+    reference = _store.read_result(adata_ref, key)
     key_added = key if key_added is None else key_added
     if adata is adata_ref and key_added == key and not flag("copy", copy):
         raise ValueError(
@@ -104,14 +104,14 @@ def ingest(
         )
     if adata.n_obs == 0:
         raise ValueError("`adata` has no rows to label. Check the selection that made it.")
-    rows = _matrix.choose_rows(adata, mask_obs)
+    rows = _input.choose_rows(adata, mask_obs)
     n_threads = count_threads(n_jobs)
     source = Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
     projection = None if source.kind == "obsm" else _projection(reference)
     if use_rep is None and source == Source():
         source = reference.source if projection is None else projection.source
-    _stored.check_key(adata, key_added, own_pca=projection is not None)
-    _stored.check_target(adata, copy=flag("copy", copy))
+    _store.check_key(adata, key_added, own_pca=projection is not None)
+    _store.check_target(adata, copy=flag("copy", copy))
     batches = _batches.read_new_batches(adata, batch_key, rows, key_added, reference)
     is_embedding = "n_pcs" in reference.params
     if batches is not None and not is_embedding:
@@ -122,7 +122,7 @@ def ingest(
     if projection is None:
         table = _read_columns(adata, source, rows, reference)
     else:
-        table = _matrix.match_projection(adata, source, rows, reference.features, projection)
+        table = _input.match_projection(adata, source, rows, reference.features, projection)
     if batches is not None:
         batches = batches.among(table.rows)
         if not is_embedding:
@@ -134,10 +134,10 @@ def ingest(
             f"Check that {source} was normalised and transformed as the reference's values were."
         )
 
-    fields = _stored.encode_ingested(reference, table, **assignment._asdict())
+    fields = _store.encode_ingested(reference, table, **assignment._asdict())
     encode_batches(fields.uns[""], batches)
     adata = adata.copy() if copy else adata
-    _stored.write_clustering(adata, key_added, fields)
+    _store.write_clustering(adata, key_added, fields)
     return adata if copy else None
 
 
@@ -147,7 +147,7 @@ def _projection(reference: StoredResult) -> Projection | None:
     if reference.projection is not None or source.kind != "obsm" or source.key not in adata.obsm:
         return reference.projection
     components = find_features(reference.features, source.names(adata), str(source))
-    return _matrix.recover_projection(adata, source.key, components)
+    return _input.recover_projection(adata, source.key, components)
 
 
 def _read_columns(
@@ -159,7 +159,7 @@ def _read_columns(
             "no loadings that lead there from its X. Embed both in one space, or run `sc.pp.pca` "
             "and `tl.scamp` on the reference again."
         )
-    table = _matrix.match_columns(adata, source, rows, reference.features)
+    table = _input.match_columns(adata, source, rows, reference.features)
     if source.is_pca and _is_another_pca(table.values, reference.examples.values):
         warn(
             f"{source} seems to be a PCA of these cells alone, whose components are not the "

@@ -11,10 +11,10 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._checks import flag, number_between, optional_flag, whole_number
-from .._engine.settings import Method, Resources, Settings
+from .._core.settings import Method, Resources, Settings
 from .._messages import counted, warn
 from .._names import suggest
-from .._stored.columns import obs_column
+from .._store.columns import obs_column
 
 METHODS = ("auto", "paper", "pooled", "adaptive")
 

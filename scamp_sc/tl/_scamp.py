@@ -11,12 +11,13 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from .. import _engine, _matrix, _stored
+from .. import _cluster, _input, _store
 from .._checks import flag
-from .._engine.result import Clustering
-from .._engine.settings import Preference, Settings, default_min_size
+from .._core.result import Clustering
+from .._core.settings import Preference, Settings, default_min_size
 from .._messages import counted, warn
-from .._stored.batches import encode_batches
+from .._prepare import Units
+from .._store.batches import encode_batches
 from . import _batches, _options
 from ._feature_options import by_column, check_boundaries, check_limits
 from ._options import Seed, Unset
@@ -190,8 +191,8 @@ def scamp(
     >>> ss.tl.scamp(adata)
     >>> summary = ss.get.clusters(adata)
     """
-    _matrix.check_anndata(adata)
-    choice = _matrix.choose(
+    _input.check_anndata(adata)
+    choice = _input.choose(
         adata,
         use_rep=use_rep,
         n_pcs=n_pcs,
@@ -220,8 +221,8 @@ def scamp(
     named_limits = check_limits(limits, choice.features)
     resources = _options.check_resources(n_jobs, executor, progress)
     seed = _options.resolve_seed(rng, random_state)
-    _stored.check_key(adata, key_added, own_pca=choice.n_pcs > 0)
-    _stored.check_target(adata, copy=flag("copy", copy))
+    _store.check_key(adata, key_added, own_pca=choice.n_pcs > 0)
+    _store.check_target(adata, copy=flag("copy", copy))
 
     batches = _batches.read_batch_key(adata, batch_key, choice.rows, key_added)
     if batches is not None and not choice.is_embedding:
@@ -229,7 +230,7 @@ def scamp(
     if not copy:
         _options.warn_of_erasing(adata, key_added, choice.rows)
 
-    table = _matrix.load(adata, choice, has_batches=batches is not None)
+    table = _input.load(adata, choice, has_batches=batches is not None)
     settings = replace(
         settings,
         min_size=_resolve_min_size(min_size, settings, len(table.values)),
@@ -241,17 +242,18 @@ def scamp(
         batches = batches.among(table.rows)
         if not choice.is_embedding:
             table, batches = _batches.align(table, batches, settings.limits, seed)
-    clustering = _engine.cluster(table.values, settings, resources)
+    units = Units.fit(table.cells, measured=settings.method != "adaptive", limits=settings.limits)
+    clustering = _cluster.cluster(table.cells, units, settings, resources)
     _warn_if_unsettled(clustering)
     _warn_of_single_cells(clustering, key_added)
 
     params = choice.params(table.features) | _params(settings, clustering, table.features)
-    fields = _stored.encode_clustering(clustering, table, params)
+    fields = _store.encode_clustering(clustering, table, params)
     if batches is not None:
         encode_batches(fields.uns[""], batches)
         _batches.warn_of_confined_clusters(fields.obs[""], batches)
     adata = adata.copy() if copy else adata
-    _stored.write_clustering(adata, key_added, fields)
+    _store.write_clustering(adata, key_added, fields)
     return adata if copy else None
 
 
@@ -302,9 +304,9 @@ def _params(settings: Settings, clustering: Clustering, features: list[str]) -> 
     if preference is not None:
         params["preference"] = getattr(preference, "__name__", type(preference).__name__)
     if settings.boundaries:
-        params["boundaries"] = _stored.boundaries_table(settings.boundaries, features)
+        params["boundaries"] = _store.boundaries_table(settings.boundaries, features)
     if settings.limits:
-        params["limits"] = _stored.limits_table(settings.limits, features)
+        params["limits"] = _store.limits_table(settings.limits, features)
     unread = () if settings.method == "paper" else _options.PAPER_ONLY
     # Older readers of h5ad and zarr files do not know None.
     return {

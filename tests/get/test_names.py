@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import scamp_sc as ss
-from scamp_sc import _stored
+from scamp_sc import _store
 from tests.cases import counts, panel, run, saved_and_read, snapshot, wrap
 from tests.hand_built import CLUSTER, hand_built
 
@@ -102,7 +102,7 @@ def test_any_gene_selects_cells_whether_or_not_a_label_names_it(annotated, key):
 
 
 def test_any_gene_has_a_boundary_between_the_means_of_its_levels(annotated):
-    markers = _stored.read_markers(annotated, "leiden")
+    markers = _store.read_markers(annotated, "leiden")
     for gene in (f"S{number}" for number in range(1, 30, 4)):
         means = pd.Series(markers.values([gene])[:, 0]).groupby(markers.groups.codes).mean()
         assert means[1:].max() < markers.cuts_of(gene).item() < means[0]
@@ -127,7 +127,7 @@ def test_markers_from_the_clustered_matrix_leave_its_own_levels():
 def test_a_subsets_gene_values_are_normalised_as_all_cells_were(annotated):
     X = annotated.X.toarray()
     expected = np.log1p(X / X.sum(axis=1, keepdims=True) * np.median(X.sum(axis=1)))
-    values = _stored.read_markers(annotated[::2], "scamp").values(["S7", "g0"])
+    values = _store.read_markers(annotated[::2], "scamp").values(["S7", "g0"])
     np.testing.assert_allclose(values, expected[::2, [7, 0]], rtol=1e-5)
 
 

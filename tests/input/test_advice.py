@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scamp_sc as ss
-from scamp_sc import _matrix
+from scamp_sc import _input
 from tests.cases import MARKERS, counts, panel, wrap
 
 N = 3_000
@@ -32,7 +32,7 @@ def messages(data, **options):
         warnings.simplefilter("ignore")
         adata = ad.AnnData(data) if isinstance(data, pd.DataFrame) else data
         warnings.simplefilter("always")
-        _matrix.load(adata, _matrix.choose(adata, **options))
+        _input.load(adata, _input.choose(adata, **options))
     return [str(warning.message) for warning in caught]
 
 

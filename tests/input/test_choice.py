@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from scamp_sc import _matrix
-from scamp_sc._matrix import Source, choose
+from scamp_sc import _input
+from scamp_sc._input import Source, choose
 from tests.cases import MARKERS, ballots, counts, panel, run, wrap
 
 
@@ -103,5 +103,5 @@ def test_numbers_name_features_and_are_not_positions():
 def test_the_stored_pca_is_used_without_a_warning():
     adata = counts()
     adata.obsm["X_pca"] = panel().X[:240]
-    table = _matrix.load(adata, choose(adata))
+    table = _input.load(adata, choose(adata))
     assert np.array_equal(table.values, adata.obsm["X_pca"])

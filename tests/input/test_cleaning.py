@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scamp_sc as ss
-from scamp_sc import _matrix
+from scamp_sc import _input
 from tests.cases import MARKERS, ballots, panel, run, wrap
 
 
@@ -70,5 +70,5 @@ def test_extremes_are_those_of_pandas(n_rows, n_columns, missing, masked):
     rows = rng.random(n_rows) < (0.3 if masked else 1)
     for skip in (False, True):
         expected = pd.DataFrame(values[rows])
-        found = _matrix.extremes(values, rows, skip_missing=skip)
+        found = _input.extremes(values, rows, skip_missing=skip)
         np.testing.assert_array_equal(found, [expected.min(skipna=skip), expected.max(skipna=skip)])

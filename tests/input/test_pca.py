@@ -8,14 +8,14 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 
 import scamp_sc as ss
-from scamp_sc import _matrix
+from scamp_sc import _input
 from tests.cases import counts, run, snapshot, wrap
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*computed on the side")
 
 
 def load(adata, **options):
-    return _matrix.load(adata, _matrix.choose(adata, **options))
+    return _input.load(adata, _input.choose(adata, **options))
 
 
 def assert_same_components(ours, theirs):
@@ -59,7 +59,7 @@ def test_the_cell_types_are_found():
 
 
 def test_the_variable_genes_are_scanpy_s(monkeypatch):
-    monkeypatch.setattr(_matrix.pca, "MOST_GENES", 30)
+    monkeypatch.setattr(_input.pca, "MOST_GENES", 30)
     rng = np.random.default_rng(0)
     rates = rng.uniform(0.5, 3, 600) * rng.lognormal(0, rng.uniform(0, 0.7, 600), (400, 600))
     adata = wrap(rng.poisson(rates).astype(float))
@@ -73,7 +73,7 @@ def test_the_variable_genes_are_scanpy_s(monkeypatch):
 def test_many_rows_are_fitted_on_a_sample_and_all_placed(monkeypatch):
     adata = counts(n_rows=900)
     whole = load(adata, n_pcs=2).values
-    monkeypatch.setattr(_matrix.pca, "_MOST_FITTED_ROWS", 300)
+    monkeypatch.setattr(_input.pca, "_MOST_FITTED_ROWS", 300)
     sampled = load(adata, n_pcs=2).values
     design = np.column_stack([sampled, np.ones(900)])
     assert (np.linalg.lstsq(design, whole, rcond=None)[1] < 0.01 * (whole**2).sum(axis=0)).all()
@@ -126,12 +126,12 @@ def test_counts_with_fractions_are_counts_and_transformed_ones_are_not(change, a
     X = counts().X.toarray().astype(float)
     adata = wrap(change(X, np.random.default_rng(0).random(X.shape)))
     assert (load(adata, n_pcs=2).projection.target_sum > 0) == are_counts
-    assert (_matrix.counts.find_target_sum(adata.X, np.ones(240, bool)) > 0) == are_counts
+    assert (_input.counts.find_target_sum(adata.X, np.ones(240, bool)) > 0) == are_counts
 
 
 @pytest.mark.parametrize("dtype", [bool, "boolean", object, "category"])
 def test_genes_marked_as_variable_give_scanpy_s_components(dtype, monkeypatch):
-    monkeypatch.setattr(_matrix.pca, "MOST_GENES", 30)
+    monkeypatch.setattr(_input.pca, "MOST_GENES", 30)
     adata, marked = counts(), np.arange(150) % 2 == 0
     adata.X = adata.X.toarray().astype(float)
     adata.var["highly_variable"] = pd.Series(marked, adata.var_names).astype(dtype)
@@ -147,7 +147,7 @@ def test_genes_marked_as_variable_give_scanpy_s_components(dtype, monkeypatch):
 def test_many_picked_genes_warn_before_any_is_read(monkeypatch):
     adata, wide = wrap(np.log1p(counts().X)), np.arange(150) < 120
     assert load(adata, mask_var=wide, n_pcs=0).values.shape == (240, 120)
-    monkeypatch.delattr(_matrix.Source, "matrix")
+    monkeypatch.delattr(_input.Source, "matrix")
     for options in ({"mask_var": wide}, {"features": adata.var_names[wide]}):
         with pytest.raises(UserWarning, match=r"120 picked columns.*n_pcs=50"):
             load(adata, **options)

@@ -13,7 +13,7 @@ import zarr
 from scipy import sparse
 
 import scamp_sc as ss
-from scamp_sc import _matrix
+from scamp_sc import _input
 from tests.cases import MARKERS, ballots, counts, panel, run, snapshot, wrap
 
 
@@ -59,7 +59,7 @@ ON_DISK = {"dense": np.asarray, "csr": sparse.csr_matrix, "csc": sparse.csc_matr
 
 def components(adata):
     with pytest.warns(UserWarning, match="on the side"):
-        return _matrix.load(adata, _matrix.choose(adata, n_pcs=5)).values
+        return _input.load(adata, _input.choose(adata, n_pcs=5)).values
 
 
 def backed(X, names, folder):
@@ -87,7 +87,7 @@ def test_in_memory(kind, expected, wide):
 @pytest.mark.parametrize("kind", IN_MEMORY)
 def test_picked_columns(kind):
     X = panel().X
-    values = _matrix.read_columns(IN_MEMORY[kind](X), [3, 0, 2])
+    values = _input.read_columns(IN_MEMORY[kind](X), [3, 0, 2])
     assert np.array_equal(values, X[:, [3, 0, 2]])
     assert values.flags.c_contiguous
     assert values.dtype in (np.float32, np.float64)
@@ -97,7 +97,7 @@ def test_picked_columns(kind):
 def test_file_backed(kind, expected, wide, tmp_path):
     adata = backed(ON_DISK[kind](panel().X), MARKERS, tmp_path)
     assert ballots(run(adata)) == expected
-    assert np.array_equal(_matrix.read_columns(adata.X, [3, 0]), panel().X[:, [3, 0]])
+    assert np.array_equal(_input.read_columns(adata.X, [3, 0]), panel().X[:, [3, 0]])
     assert adata.isbacked
     adata.file.close()
     adata = backed(ON_DISK[kind](wide[0]), None, tmp_path)
@@ -228,7 +228,7 @@ def test_a_file_is_read_for_only_the_columns_in_use(tmp_path, monkeypatch):
         return values
 
     monkeypatch.setattr(h5py.Dataset, "__getitem__", measured)
-    _matrix.read_columns(adata.X, [40, 2])
+    _input.read_columns(adata.X, [40, 2])
     assert sum(sizes) == 2 * adata.n_obs
     adata.file.close()
 
@@ -236,18 +236,18 @@ def test_a_file_is_read_for_only_the_columns_in_use(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:.*(on the side|untransformed)")
 @pytest.mark.parametrize("options", [{}, {"features": ["g1", "g7"]}])
 def test_a_wide_sparse_matrix_is_never_dense(options, monkeypatch):
-    monkeypatch.setattr(_matrix.pca, "MOST_GENES", 100)
+    monkeypatch.setattr(_input.pca, "MOST_GENES", 100)
     rng = np.random.default_rng(0)
     rows, columns = np.repeat(np.arange(2_000), 50), rng.zipf(1.2, 100_000) % 30_000
     adata = wrap(sparse.csr_matrix((np.ones(100_000, "f4"), (rows, columns)), (2_000, 30_000)))
-    assert peak_bytes(lambda: _matrix.load(adata, _matrix.choose(adata, **options))) < 24e6
+    assert peak_bytes(lambda: _input.load(adata, _input.choose(adata, **options))) < 24e6
 
 
 def test_a_clean_float32_matrix_is_not_copied():
     adata = panel()
-    assert np.shares_memory(_matrix.load(adata, _matrix.choose(adata)).values, adata.X)
+    assert np.shares_memory(_input.load(adata, _input.choose(adata)).values, adata.X)
     adata = wrap(np.random.default_rng(0).standard_normal((100_000, 20), dtype=np.float32))
-    assert peak_bytes(lambda: _matrix.load(adata, _matrix.choose(adata))) < adata.X.nbytes / 4
+    assert peak_bytes(lambda: _input.load(adata, _input.choose(adata))) < adata.X.nbytes / 4
 
 
 @pytest.mark.parametrize(

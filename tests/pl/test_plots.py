@@ -13,7 +13,7 @@ import scanpy as sc
 from matplotlib.colors import to_hex
 
 import scamp_sc as ss
-from scamp_sc import _stored
+from scamp_sc import _store
 
 PLOTS = ["boundaries", "dip", "embedding", "phenotypes", "tree"]
 AWKWARD = ["$\\frac{$", "_CD4", "NK1/1", "TCRγδ, a"]
@@ -22,7 +22,7 @@ AWKWARD = ["$\\frac{$", "_CD4", "NK1/1", "TCRγδ, a"]
 def add_dip(adata, n_features=None):
     names = list(adata.var_names) if n_features is None else [f"f{n}" for n in range(n_features)]
     pvalues = np.random.default_rng(0).random((40, len(names))) * np.linspace(1, 0.01, len(names))
-    _stored.write_dip(adata, "scamp", _stored.encode_dip(pvalues, names, {}))
+    _store.write_dip(adata, "scamp", _store.encode_dip(pvalues, names, {}))
     return pvalues
 
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from scamp_sc._engine.batches import confinement, fit_alignment
+from scamp_sc._align import confinement, fit_alignment
 
 LEVELS = 4.0 * np.array([[1, 1, 0, 0, 0], [1, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
 EVEN = [0.4, 0.25, 0.2, 0.15]

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import scamp_sc as ss
-from scamp_sc._stored import read_dip
+from scamp_sc._store import read_dip
 from tests.cases import AWKWARD_NAMES, ballots, panel, run, saved_and_read, snapshot, wrap
 
 

@@ -8,14 +8,14 @@ import pytest
 from mudata import MuData
 
 import scamp_sc as ss
-from scamp_sc import _engine
+from scamp_sc import _cluster
 from tests.cases import panel, run, snapshot, wrap
 
 
 @pytest.fixture(autouse=True)
 def no_work(monkeypatch):
     for name in ("cluster", "dip_pvalues"):
-        monkeypatch.setattr(_engine, name, lambda *_, **__: pytest.fail("The engine was called."))
+        monkeypatch.setattr(_cluster, name, lambda *_, **__: pytest.fail("The engine was called."))
 
 
 BAD_OPTIONS = [

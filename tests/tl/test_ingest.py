@@ -6,8 +6,8 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 
 import scamp_sc as ss
+from scamp_sc._core.examples import pick_examples
 from scamp_sc._transfer.classify import classify
-from scamp_sc._transfer.examples import pick_examples
 from tests.cases import AWKWARD_NAMES, counts, panel, run, saved_and_read, snapshot
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*computed on the side")

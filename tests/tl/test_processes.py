@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import scamp_sc as ss
-from scamp_sc._engine.parallel import worker
+from scamp_sc._parallel import worker
 from tests.cases import ballots, panel, run, snapshot
 
 PACKAGE = Path(ss.__file__).parent

@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix
 from sklearn.metrics import adjusted_rand_score
 
 import scamp_sc as ss
-from scamp_sc import _engine
+from scamp_sc import _cluster
 from tests.cases import AWKWARD_NAMES, ballots, counts, panel, run, saved_and_read, snapshot, wrap
 
 side_pca = pytest.mark.filterwarnings("ignore:.*computed on the side")
@@ -83,7 +83,7 @@ def test_options_reach_the_engine(monkeypatch):
         assert (settings.seed, resources.n_jobs) == (6, 3)
         raise InterruptedError
 
-    monkeypatch.setattr(_engine, "cluster", check)
+    monkeypatch.setattr(_cluster, "cluster", check)
     by_feature = {"boundaries": {"CD3": [2, 1, 2]}, "limits": {"size": (None, 3)}}
     with pytest.raises(InterruptedError):
         run(panel(), features=["size", "CD3"], rng=6, n_jobs=3, **by_feature, **options)
@@ -158,7 +158,7 @@ def test_scanpy_works_on_the_result(tmp_path):
 @pytest.fixture
 def one_cell_cluster(monkeypatch):
     """Make the last row a cluster of its own."""
-    real = _engine.cluster
+    real = _cluster.cluster
 
     def cluster(X, settings, resources):
         found = real(X, settings, resources)
@@ -168,7 +168,7 @@ def one_cell_cluster(monkeypatch):
         votes = csr_matrix((np.full(len(X), found.n_iter), codes, np.arange(len(X) + 1)))
         return dataclasses.replace(found, cluster=codes, labels=labels, votes=votes)
 
-    monkeypatch.setattr(_engine, "cluster", cluster)
+    monkeypatch.setattr(_cluster, "cluster", cluster)
 
 
 @pytest.mark.usefixtures("one_cell_cluster")

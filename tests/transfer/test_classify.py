@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from scamp_sc._core.examples import pick_examples
 from scamp_sc._transfer.classify import classify
-from scamp_sc._transfer.examples import pick_examples
 
 
 @pytest.mark.parametrize("n_rare", [30, 100])

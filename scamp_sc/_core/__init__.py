@@ -1,0 +1,1 @@
+"""The ideas that every tool shares, on arrays: cells, examples, valleys, envelopes."""

@@ -1,0 +1,70 @@
+"""Whether cells thin out at a point on a line."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtr, betaincinv
+
+from .._jit import kernel
+from .space import Floats
+
+# Windows go by rank, counted outwards from the point, so they suit any scale and any sizes.
+_VALLEY_SHARES = np.array([0.0, 0.03, 0.1, 0.25])  # of the smaller side, taken from both
+_PEAK_SHARES = np.array([[0.0, 0.95], [0.05, 0.3], [0.15, 0.6], [0.4, 0.85]])  # of their own side
+_VALLEYS, _SIDES = np.ogrid[: len(_VALLEY_SHARES), :2]
+_LEAST_SIDE = 3
+_TINY = 1e-30
+# That the depth is at least as reported, whichever window gave it. So a few cells show none.
+_CONFIDENCE = 1 - 0.05 / len(_VALLEY_SHARES)
+
+
+class Valley(NamedTuple):
+    depth: float  # 1 less the density in the valley over that of the lower peak beside it
+    pvalue: float
+
+
+NO_VALLEY = Valley(0.0, 1.0)
+
+
+def valley_at_zero(positions: Floats) -> Valley:
+    """Test for fewer cells around 0 than on both sides of it.
+
+    A density with one mode is never lower in a window than in one on each side. Were it as low,
+    the cells of two windows would fall in the middle one in proportion to its width, which gives
+    a binomial test for each side. Both must reject, and the windows tried are paid for by
+    Bonferroni's rule.
+    """
+    ordered = np.sort(positions)
+    n_below = int(ordered.searchsorted(0))
+    if min(n_below, len(ordered) - n_below) < _LEAST_SIDE:
+        return NO_VALLEY
+    windows = np.empty((3, len(_VALLEY_SHARES), 2, len(_PEAK_SHARES)))
+    _measure(ordered, n_below, windows)
+    n_inside, n_peak, widths = windows
+    tried = bdtr(n_inside, (n_inside + n_peak).astype(np.intp), widths / (widths + 1))
+    pvalue = float(tried.min(axis=2).max(axis=1).min()) * len(_VALLEY_SHARES) * len(_PEAK_SHARES)
+    n_inside, n_peak, widths = windows[:, _VALLEYS, _SIDES, tried.argmin(axis=2)]
+    share = betaincinv(n_inside + 1, np.maximum(n_peak, 0.5), _CONFIDENCE)
+    depths = (1 - share / (1 - share) / widths) * (n_peak > 0)
+    return Valley(max(float(depths.min(axis=1).max()), 0.0), min(pvalue, 1.0))
+
+
+@kernel(allocates=False)
+def _measure(ordered: Floats, n_below: int, windows: Floats) -> None:
+    """By valley, side and peak: the cells in the valley and the peak, and their widths' ratio."""
+    counts = n_below, len(ordered) - n_below
+    for valley in range(len(_VALLEY_SHARES)):
+        edge = int(_VALLEY_SHARES[valley] * min(counts[0], counts[1]))
+        width = ordered[n_below + edge] - ordered[n_below - 1 - edge] + _TINY
+        for side in range(2):
+            first, outwards = n_below - 1 + side, 2 * side - 1
+            for peak in range(len(_PEAK_SHARES)):
+                near = max(int(_PEAK_SHARES[peak, 0] * (counts[side] - 1) + 0.5), edge)
+                far = max(int(_PEAK_SHARES[peak, 1] * (counts[side] - 1) + 0.5), edge)
+                span = abs(ordered[first + outwards * far] - ordered[first + outwards * near])
+                # The gap that holds a given point is twice as long as others, so it counts as two.
+                windows[0, valley, side, peak] = 2 * edge + 1
+                windows[1, valley, side, peak] = far - near
+                windows[2, valley, side, peak] = width / (span + _TINY)
