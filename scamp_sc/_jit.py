@@ -176,7 +176,7 @@ def _checksum(content: bytes) -> bytes:
 
 @functools.cache
 def _announce_compilation(outlook: str) -> None:
-    print(f"scamp_sc: compiling kernels, which can take half a minute. {outlook}", file=sys.stderr)
+    print(f"scamp_sc: compiling kernels on their first use. {outlook}", file=sys.stderr)
 
 
 @functools.cache
@@ -212,6 +212,8 @@ def _members(module: str) -> dict[str, Any]:
 def _used_modules(module: str) -> Iterator[str]:
     package = module.partition(".")[0]
     for value in _members(module).values():
+        if isinstance(value, type) and not issubclass(value, tuple):
+            continue  # of classes, a kernel can use only named tuples
         name = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
         if isinstance(name, str) and name.startswith(f"{package}."):
             yield name

@@ -20,18 +20,28 @@ class Examples(NamedTuple):
     sizes: NDArray[np.int64]  # the rows that each cluster had
 
 
-def pick_examples(cells: Cells, cluster: NDArray[np.integer]) -> Examples:
-    """A random sample in proportion to the clusters' sizes, with more of the small ones."""
-    sizes = np.bincount(cluster).astype(np.int64)
-    shared = min(_SHARED_ROWS, _SHARED_VALUES // cells.shape[1])
-    quotas = np.minimum(sizes, np.maximum(sizes * shared // len(cluster), _LEAST_OF_A_CLUSTER))
-    narrow = cluster.astype(np.min_scalar_type(len(sizes)))  # numpy sorts these in linear time
-    members = np.split(np.argsort(narrow, kind="stable"), np.cumsum(sizes)[:-1])
-    rng = np.random.default_rng(0)
-    picked = np.concatenate(
-        [
-            rng.choice(rows, quota, replace=False)
-            for rows, quota in zip(members, quotas, strict=True)
-        ]
-    )
+def pick_examples(cells: Cells, cluster: NDArray[np.integer], n_clusters: int = 0) -> Examples:
+    """A random sample in proportion to the clusters' sizes, with more of the small ones.
+
+    Rows of cluster -1 are skipped, and a cluster may be empty. There are at least `n_clusters`.
+    """
+    picked, sizes = example_rows(cluster, cells.shape[1], n_clusters)
     return Examples(cells.take(picked), cluster[picked].astype(np.int32), sizes)
+
+
+def example_rows(
+    cluster: NDArray[np.integer], n_columns: int, n_clusters: int = 0
+) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
+    """The rows that `pick_examples` takes, and the clusters' sizes."""
+    narrow = cluster.astype(np.min_scalar_type(-2 - int(cluster.max())))  # sorted in linear time
+    narrow += 1
+    counts = np.bincount(narrow, minlength=n_clusters + 1).astype(np.int64)
+    sizes, shared = counts[1:], min(_SHARED_ROWS, _SHARED_VALUES // n_columns)
+    quotas = np.maximum(sizes * shared // max(sizes.sum(), 1), _LEAST_OF_A_CLUSTER)
+    members = np.split(np.argsort(narrow, kind="stable"), np.cumsum(counts)[:-1])[1:]
+    rng = np.random.default_rng(0)
+    picked = [
+        rng.choice(rows, min(quota, len(rows)), replace=False)
+        for rows, quota in zip(members, quotas, strict=True)
+    ]
+    return np.concatenate([np.empty(0, np.intp), *picked]), sizes

@@ -6,9 +6,9 @@ from .masks import aligned
 from .match import match_columns, match_projection
 from .projection import Projection, recover_projection
 from .source import Source, check_anndata
-from .storage import Matrix, read_columns
+from .storage import Matrix, read_cells, read_columns
 from .stream import stream
-from .usable import extremes, refuse_infinite
+from .usable import extremes, finite_rows, refuse_infinite
 
 __all__ = [
     "Choice",
@@ -22,9 +22,11 @@ __all__ = [
     "choose_columns",
     "choose_rows",
     "extremes",
+    "finite_rows",
     "load",
     "match_columns",
     "match_projection",
+    "read_cells",
     "read_columns",
     "recover_projection",
     "refuse_infinite",

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.cells import Cells
 from .._messages import counted, warn
 from .._names import listed
 
@@ -28,10 +29,10 @@ def usable_part(
     values: NDArray[np.floating], rows: NDArray[np.bool_], names: Sequence[str], where: str
 ) -> Usable:
     """The complete rows among `rows`, and the columns that vary over those."""
-    low, high = extremes(values, rows)
+    low, high = extremes(Cells(values), rows)
     has_gaps = np.isnan(low)
     if has_gaps.any():
-        low, high = extremes(values, rows, skip_missing=True)
+        low, high = extremes(Cells(values), rows, skip_missing=True)
     refuse_infinite(compress(names, np.isinf(low) | np.isinf(high)), where)
     varying = low < high
     complete, gaps = rows, {}
@@ -40,19 +41,30 @@ def usable_part(
         missing = np.isnan(values[:, column]) & rows
         complete, gaps[names[column]] = complete & ~missing, int(np.count_nonzero(missing))
     if gaps:
-        low, high = extremes(values, complete)
+        low, high = extremes(Cells(values), complete)
     return Usable(complete, varying & (low < high), gaps)
 
 
+def finite_rows(
+    cells: Cells, names: Sequence[str], where: str
+) -> tuple[NDArray[np.bool_], dict[str, int]]:
+    """The rows without a missing value, and how many each column lacks. Refuses infinities."""
+    values = cells.whole()
+    refuse_infinite(compress(names, np.isinf(values).any(axis=0)), where)
+    missing = np.isnan(values)
+    gaps = zip(names, missing.sum(axis=0).tolist(), strict=True)
+    return ~missing.any(axis=1), {name: count for name, count in gaps if count}
+
+
 def extremes(
-    values: NDArray[np.floating],
+    cells: Cells,
     rows: NDArray[np.bool_] | None = None,
     *,
     skip_missing: bool = False,
 ) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
     """Each column's least and greatest value over `rows`; NaN where it has none."""
     lower, higher = (np.fmin, np.fmax) if skip_missing else (np.minimum, np.maximum)
-    n_columns = values.shape[1]
+    values, n_columns = cells.whole(), cells.shape[1]
     step = _SIDE_BY_SIDE * max(_VALUES_A_BLOCK // (_SIDE_BY_SIDE * n_columns), 1)
     lows, highs = [], []
     for start in range(0, len(values), step):

@@ -1,1 +1,5 @@
 """Where the iterations run: threads, executors and Dask."""
+
+from .threads import count_threads
+
+__all__ = ["count_threads"]

@@ -9,11 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import svd
+from sklearn.metrics import pairwise_distances_argmin
 from sklearn.tree import DecisionTreeClassifier
 
+from .._core.cells import Cells
 from .._core.envelopes import LEAST_VARIANCE, Envelopes, cluster_means
 from .._core.examples import Examples
+from .._core.settings import Resources
 from .._parallel.blas import one_blas_thread
+from .._prepare import Units
 
 _N_TREES = 60
 _MOST_DIRECTIONS = 20
@@ -25,15 +29,38 @@ class Assignment(NamedTuple):
     cluster: NDArray[np.int32]
     confidence: NDArray[np.float64]  # the forest's vote share; 0 for an outlier
     outlier: NDArray[np.bool_]
+    leaf: NDArray[np.int32] | None = None  # within the row's cluster; -1 if that has none
 
 
-def classify(examples: Examples, values: NDArray[np.floating], n_threads: int) -> Assignment:
-    """Each row's likeliest cluster, and whether it fits none."""
-    step = max(_VALUES_A_TASK // max(values.shape[1], len(examples.sizes)), 1)
-    runs = [values[start : start + step] for start in range(0, len(values), step)]
-    with one_blas_thread(), ThreadPoolExecutor(n_threads) as pool:
-        parts = list(pool.map(_Classifier(examples, pool).assign, runs))
-    return Assignment(*map(np.concatenate, zip(*parts, strict=True)))
+def classify(
+    examples: Examples,
+    units: Units,
+    cells: Cells,
+    resources: Resources,
+    *,
+    leaves: Examples | None = None,
+    cluster_of_leaf: NDArray[np.integer] | None = None,
+) -> Assignment:
+    """Each row's likeliest cluster, whether it fits none, and its likeliest leaf of that cluster."""
+    present, dense = np.unique(examples.cluster, return_inverse=True)
+    known = Examples(units.working(examples.values), dense, examples.sizes[present])
+    with one_blas_thread(), ThreadPoolExecutor(resources.n_jobs) as pool:
+        forest = _Classifier(known, pool)
+
+    def assign(block: NDArray[np.floating]) -> Assignment:
+        values = units.working(block)
+        found = forest.assign(values)
+        cluster, leaf = present[found.cluster], np.full(len(block), -1, np.int32)
+        if leaves is not None and cluster_of_leaf is not None:
+            for number in np.intersect1d(cluster, cluster_of_leaf[leaves.cluster]):
+                own, rows = cluster_of_leaf[leaves.cluster] == number, cluster == number
+                nearest = pairwise_distances_argmin(values[rows], units.working(leaves.values[own]))
+                leaf[rows] = leaves.cluster[own][nearest]
+        return found._replace(cluster=cluster, leaf=leaf)
+
+    parts = cells.map(assign, resources=resources)
+    whole = Assignment(*map(np.concatenate, zip(*parts, strict=True)))
+    return whole._replace(leaf=None) if leaves is None else whole
 
 
 class _Classifier:

@@ -8,13 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _input, _store
 from .._checks import flag
+from .._core.cells import Cells
+from .._core.settings import Resources
 from .._input import Projection, Source, Table
 from .._messages import warn
 from .._names import find_features
+from .._parallel import count_threads
+from .._prepare import Units
 from .._store import StoredResult
 from .._store.batches import encode_batches
 from . import _batches
-from ._options import count_threads, warn_of_erasing
+from ._options import warn_of_erasing
 
 _SUSPICIOUS_OUTLIER_SHARE = 0.5
 
@@ -127,14 +131,15 @@ def ingest(
         batches = batches.among(table.rows)
         if not is_embedding:
             table, batches = _batches.align_to_reference(table, batches, reference)
-    assignment = classify(reference.examples, table.values, n_threads)
+    units = Units.fit(Cells(reference.examples.values), measured=not is_embedding, limits={})
+    assignment = classify(reference.examples, units, table.cells, Resources(n_jobs=n_threads))
     if assignment.outlier.mean() > _SUSPICIOUS_OUTLIER_SHARE:
         warn(
             f"{assignment.outlier.mean():.0%} of the cells fit none of the reference's clusters. "
             f"Check that {source} was normalised and transformed as the reference's values were."
         )
 
-    fields = _store.encode_ingested(reference, table, **assignment._asdict())
+    fields = _store.encode_ingested(reference, table, **dict(zip(assignment._fields[:3], assignment)))
     encode_batches(fields.uns[""], batches)
     adata = adata.copy() if copy else adata
     _store.write_clustering(adata, key_added, fields)

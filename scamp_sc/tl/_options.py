@@ -14,6 +14,7 @@ from .._checks import flag, number_between, optional_flag, whole_number
 from .._core.settings import Method, Resources, Settings
 from .._messages import counted, warn
 from .._names import suggest
+from .._parallel import count_threads
 from .._store.columns import obs_column
 
 METHODS = ("auto", "paper", "pooled", "adaptive")
@@ -126,16 +127,6 @@ def resolve_seed(rng: Any, random_state: Seed | Unset) -> int:
         if int(rng) < _SEED_END:
             return int(rng)
     return int(np.random.default_rng(rng).integers(_SEED_END))
-
-
-def count_threads(n_jobs: object) -> int:
-    """None is every core this process may use; -1 is too, -2 is all but one, and so on."""
-    from joblib import cpu_count  # knows of affinity masks and containers' quotas
-
-    count = -1 if n_jobs is None else whole_number("n_jobs", n_jobs, at_least=-(2**31))
-    if count == 0:
-        raise ValueError("`n_jobs` must not be 0. Pass 1 for one thread, or None for every core.")
-    return count if count > 0 else max(int(cpu_count()) + 1 + count, 1)
 
 
 def check_resources(n_jobs: object, executor: object, progress: object) -> Resources:

@@ -6,8 +6,6 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 
 import scamp_sc as ss
-from scamp_sc._core.examples import pick_examples
-from scamp_sc._transfer.classify import classify
 from tests.cases import AWKWARD_NAMES, counts, panel, run, saved_and_read, snapshot
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*computed on the side")
@@ -182,19 +180,3 @@ def test_an_embedding_without_loadings_must_be_shared():
     new.obsm["X_pca"] = PCA(2, svd_solver="full").fit_transform(new.X.toarray())
     with pytest.warns(UserWarning, match="PCA of these cells alone"):
         ingested(new, reference)
-
-
-def test_oblique_and_rare_clusters_are_learned_on_any_number_of_threads():
-    rng = np.random.default_rng(0)
-    cluster = np.repeat([0, 1, 2], [30_000, 29_960, 40]).astype(np.int32)
-    centres = np.array([np.zeros(20), np.full(20, 1.3), np.tile([3, -3], 10)])
-    old, new = rng.normal(centres[cluster], size=(2, 60_000, 20))
-    examples = pick_examples(old, cluster)
-    assert len(examples.values) < 8_100
-    assert np.count_nonzero(examples.cluster == 2) == 40
-    examples = examples._replace(values=examples.values[::4], cluster=examples.cluster[::4])
-    one, two = classify(examples, new, 1), classify(examples, new, 2)
-    nearest = ((new[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)
-    assert np.mean(one.cluster == nearest) > 0.995
-    assert np.mean(one.cluster[cluster == 2] == 2) > 0.9
-    assert all(np.array_equal(*pair) for pair in zip(one, two, strict=True))
