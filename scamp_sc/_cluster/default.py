@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._core.cells import Cells
 from .._core.result import Clustering, Labels
 from .._core.settings import Resources, Settings
+from .._core.tuning import Tuning
 from .._naming.naming import name_clusters
 from .._naming.runoff import run_off
 from .._parallel.worker import Task
@@ -53,9 +54,9 @@ class AdaptiveRun:
         self._min_size = scaled_min_size(settings.min_size, len(self._rows) / len(X))
         self.payload = self._sample, replace(settings, min_size=self._min_size)
         self.task: Task[Any] = iterate
-        self.fewest_iterations = 2 * settings.tuning.first_check
+        self.fewest_iterations = 2 * Tuning().first_check
         self._partitions: list[Partition] = []
-        self._next_check = settings.tuning.first_check
+        self._next_check = Tuning().first_check
         self._earlier: NDArray[np.int32] | None = None
 
     def add(self, outcome: Partition) -> None:
@@ -63,7 +64,7 @@ class AdaptiveRun:
 
     def has_settled(self) -> bool:
         """Checks grow rarer as the run goes on, so that together they cost no more than it does."""
-        tuning, done = self._settings.tuning, len(self._partitions)
+        tuning, done = Tuning(), len(self._partitions)
         if done < self._next_check:
             return False
         self._next_check = done + max(tuning.first_check, done // 3)
@@ -138,7 +139,7 @@ class AdaptiveRun:
 def choose_rows(
     X: NDArray[np.floating], settings: Settings, rng: np.random.Generator
 ) -> NDArray[np.int64]:
-    searchable, tuning = originals(X, settings.min_size), settings.tuning
+    searchable, tuning = originals(X, settings.min_size), Tuning()
     count = len(X) if searchable is None else len(searchable)
     most = min(max(tuning.ample_rows, int(tuning.sample_share * count)), tuning.most_rows)
     most = min(most, (1 << 25) // X.shape[1])

@@ -36,7 +36,7 @@ def join_alike(
     members = [_core(sample, each[:: len(each) // _MOST_ROWS + 1]) for each in members]
 
     # For each pair, 1 is just distinct enough.
-    tuning, clouds = settings.tuning, [sample.values[each] for each in members]
+    tuning, clouds = Tuning(), [sample.values[each] for each in members]
     if settings.on_markers:
         shifts = _shifts(clouds, sample, tuning)
         # A shift is small only beside a larger one.
@@ -87,7 +87,7 @@ def _clearness(
     settings: Settings,
 ) -> float:
     """The width of the gap between two near clusters, over the width that keeps them apart."""
-    tuning = settings.tuning
+    tuning = Tuning()
     rows = np.concatenate([one, other])
     node, first = gather(sample, rows, tuning.scale_ratio), np.arange(len(rows)) < len(one)
     needed = tuning.wide_on_markers if settings.on_markers else tuning.wide_on_embeddings

@@ -9,8 +9,6 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .tuning import Tuning
-
 Method = Literal["paper", "pooled", "adaptive"]
 
 
@@ -52,7 +50,6 @@ class Settings:
     boundaries: Mapping[int, NDArray[np.float64]] = field(default_factory=dict)
     limits: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # ±inf: open side
     seed: int = 0
-    tuning: Tuning = field(default_factory=Tuning)
 
     @property
     def on_markers(self) -> bool:

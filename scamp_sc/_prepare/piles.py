@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.tuning import Tuning
-from .._core.valley import Valley, valleys
+from .._core.valley import find_valley
 from .ties import is_heavy, run_starts
 
 _MOST_ROWS = 8192
@@ -34,8 +34,8 @@ def smear(
     inward = np.sort(distances[:: len(distances) // _MOST_ROWS + 1].astype(np.float32))
     least = max(5, len(inward) // 50)
     while len(inward) >= 2 * least:
-        valley = Valley._make(valleys(inward[None], least, tuning, np.zeros(1, bool))[0])
-        if valley.depth <= np.log(tuning.deep) or valley.middle <= inward[0]:
+        valley = find_valley(inward, least)
+        if valley.depth <= 1 - 1 / tuning.deep or valley.middle <= inward[0]:
             break
         inward = inward[inward < valley.middle]
     near, far = inward[len(inward) // 2], inward[len(inward) * 9 // 10]

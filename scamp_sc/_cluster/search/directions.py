@@ -83,7 +83,7 @@ def toward_outliers(
     distance, count = squared_lengths(white), min(_FARTHEST_ROWS, len(rows))
     farthest = np.flatnonzero(distance >= np.partition(distance, -count)[-count])[:count]
     far, size = white.take(farthest, axis=1), min(_OUTLIER_COMPANY, space.settings.min_size // 3)
-    company = np.zeros((space.settings.tuning.n_outliers, count), np.float32)
+    company = np.zeros((Tuning().n_outliers, count), np.float32)
     mark_outlier_company(far, distance[farthest], space.rng.random(count), max(1, size), company)
     return company @ far.T @ matrix
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.settings import Settings
-from ..._core.valley import Valley, dip_rejects, shallowest, valleys
+from ..._core.tuning import Tuning
+from ..._core.valley import Scanned, dip_rejects, shallowest, valleys
 from ..._core.vectors import add_multiple
 from ..._jit import kernel
 from ..._parallel.worker import check_stop
@@ -43,7 +44,7 @@ def grow(space: Workspace) -> list[Group]:
 
 def starts_wanted(settings: Settings) -> int:
     """How many rough groups of its rows each node learns directions from."""
-    return min(settings.n_candidates or settings.tuning.n_starts, _MOST_STARTS)
+    return min(settings.n_candidates or Tuning().n_starts, _MOST_STARTS)
 
 
 def _find_cut(
@@ -54,7 +55,7 @@ def _find_cut(
     The cheapest look comes first: the parent's leads, then the columns and learned directions on
     a sample of the rows, and only then all rows.
     """
-    settings, tuning, sample = space.settings, space.settings.tuning, space.sample
+    settings, tuning, sample = space.settings, Tuning(), space.sample
     some = space.thinned(rows, space.learning_rows)
     is_sampled, deep = len(some) < len(rows), log(tuning.deep)
     min_size = scaled_min_size(settings.min_size, len(some) / len(rows))
@@ -97,15 +98,15 @@ def _best_cut(
     space: Workspace, rows: NDArray[np.int64], lines: Lines, min_size: int, least: float
 ) -> tuple[Cut | None, Directions]:
     """The cut in the deepest valley, if the dip test confirms it, and the next best directions."""
-    tuning = space.settings.tuning
+    tuning = Tuning()
     ordered, is_sharp = lines.ordered(tuning.slight_smear)
     level = tuning.split_level * space.settings.alpha
-    table = valleys(ordered, min_size, tuning, is_sharp)
+    table = valleys(ordered, min_size, is_sharp)
     depths = table[:, 0].tolist()
     ranked = sorted(range(len(depths)), key=depths.__getitem__, reverse=True)
     ranked = [index for index in ranked[: tuning.n_handed_on + 1] if depths[index] > -np.inf]
     if ranked and depths[ranked[0]] > least:
-        valley = Valley._make(table[ranked[0]].tolist())
+        valley = Scanned._make(table[ranked[0]].tolist())
         if dip_rejects(ordered[ranked[0]], valley, level):
             cut = space.cut(lines, ranked[0], valley)
             if not _is_ripple(space, rows, cut):
@@ -116,7 +117,7 @@ def _best_cut(
 
 def _is_ripple(space: Workspace, rows: NDArray[np.int64], cut: Cut) -> bool:
     """Whether a shallow cut moves no marker far, so that its two sides would be joined again."""
-    tuning = space.settings.tuning
+    tuning = Tuning()
     if not space.settings.on_markers or cut.depth >= log(tuning.deep):
         return False
     if space.gates.is_empty():

@@ -8,7 +8,8 @@ from math import log
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core.valley import Valley, dip_rejects, shallowest, valleys
+from ..._core.tuning import Tuning
+from ..._core.valley import Scanned, dip_rejects, shallowest, valleys
 from ..._parallel.worker import check_stop
 from .directions import fisher, parting_column
 from .gates import Cut, Group
@@ -21,7 +22,7 @@ def merge(space: Workspace, leaves: list[Group]) -> list[Group]:
     """The groups that stay apart from their nearest neighbours."""
     groups = dict(enumerate(leaves))
     centres = {name: space.centre(group.rows) for name, group in groups.items()}
-    new_names, few = itertools.count(len(leaves)), space.settings.tuning.few_groups
+    new_names, few = itertools.count(len(leaves)), Tuning().few_groups
     apart: set[tuple[int, int]] = set()
     while pairs := [pair for pair in _nearest_pairs(centres, few) if pair not in apart]:
         for a, b in pairs:
@@ -63,7 +64,7 @@ def _nearest_pairs(centres: dict[int, NDArray[np.float32]], few: int) -> list[tu
 
 def _test_pair(space: Workspace, one: NDArray[np.int64], other: NDArray[np.int64]) -> Cut | None:
     """The cut that has the first group above it and the second below, or None if they are one."""
-    tuning, n = space.settings.tuning, len(one) + len(other)
+    tuning, n = Tuning(), len(one) + len(other)
     # Both are thinned alike, and no further than leaves the smaller one enough rows.
     share = max(tuning.pair_rows / n, tuning.pair_rows / 10 / min(len(one), len(other)))
     sides = [space.thinned(rows, int(share * len(rows)) + 1) for rows in (one, other)]
@@ -95,9 +96,9 @@ def _test(
     space: Workspace, line: Lines, min_size: int, least: float, slight: float, n_tried: int
 ) -> Cut | None:
     """Test a line that is the best of `n_tried`. If `slight` is 0, a shoulder is no valley."""
-    tuning, alpha = space.settings.tuning, space.settings.alpha / n_tried
+    tuning, alpha = Tuning(), space.settings.alpha / n_tried
     ordered, shoulders = line.ordered(slight)
-    valley = Valley._make(valleys(ordered, min_size, tuning, shoulders)[0].tolist())
+    valley = Scanned._make(valleys(ordered, min_size, shoulders)[0].tolist())
     if valley.depth > least and dip_rejects(ordered[0], valley, tuning.merge_level * alpha):
         return space.cut(line, 0, valley)
     return None

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.tuning import Tuning
 from ..._core.vectors import add_multiple, dot, total
 from ..._jit import kernel
 from .gates import Cut
@@ -20,7 +21,7 @@ from .workspace import Workspace
 def switch_cut(space: Workspace, node: Node, rows: Whitened, n_rows: int) -> Cut | None:
     """Cut at the switch that the other columns tell best. The node stands for `n_rows` rows."""
     on, _ = _turned_on(node.values, space.switches, _levels(space, node), 0)
-    fewest = space.settings.tuning.switch_rarest * len(space.sample.values)
+    fewest = Tuning().switch_rarest * len(space.sample.values)
     explained = _borne_out(space, rows, on, max(space.settings.min_size, fewest) / n_rows)
     best = explained.argmax()
     if explained[best] == 0:
@@ -32,7 +33,7 @@ def switch_cut(space: Workspace, node: Node, rows: Whitened, n_rows: int) -> Cut
 
 def differ_by_switch(space: Workspace, one: NDArray[np.int64], other: NDArray[np.int64]) -> bool:
     """Whether a column is mostly on in one group and off in the other, and is borne out."""
-    tuning = space.settings.tuning
+    tuning = Tuning()
     n = min(len(one), len(other), space.learning_rows // 2)
     node = space.gather(np.concatenate([space.thinned(one, n), space.thinned(other, n)]))
     on, lead = _turned_on(node.values, space.switches, _levels(space, node), n)
@@ -48,7 +49,7 @@ def _borne_out(
     space: Workspace, rows: Whitened, on: NDArray[np.float32], least_share: float
 ) -> NDArray[np.float64]:
     arrays = rows.centred, rows.white, rows.matrix, on, space.switches
-    return _explained(*arrays, least_share, space.settings.tuning.switch_evidence)
+    return _explained(*arrays, least_share, Tuning().switch_evidence)
 
 
 @kernel

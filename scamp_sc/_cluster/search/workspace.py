@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.settings import Settings
-from ..._core.valley import Valley
+from ..._core.tuning import Tuning
+from ..._core.valley import Scanned
 from ..._jit import kernel
 from ..._parallel.worker import StopFlag
 from ..._prepare.sample import Sample
@@ -38,10 +39,10 @@ class Workspace:
 
     @cached_property
     def learning_rows(self) -> int:
-        return min(self.settings.tuning.learning_rows, _MOST_VALUES // len(self.sample.span))
+        return min(Tuning().learning_rows, _MOST_VALUES // len(self.sample.span))
 
     def gather(self, rows: NDArray[np.int64]) -> Node:
-        return gather(self.sample, rows, self.settings.tuning.scale_ratio)
+        return gather(self.sample, rows, Tuning().scale_ratio)
 
     def thinned(self, rows: NDArray[np.int64], most: int) -> NDArray[np.int64]:
         """At most so many of the rows: one from each of so many equal stretches."""
@@ -53,7 +54,7 @@ class Workspace:
         some = rows[:: len(rows) // _CENTRE_ROWS + 1]
         return np.full(len(some), 1 / len(some), np.float32) @ self.sample.values.take(some, axis=0)
 
-    def cut(self, lines: Lines, index: int, valley: Valley) -> Cut:
+    def cut(self, lines: Lines, index: int, valley: Scanned) -> Cut:
         """Cut in the valley. The noise makes the votes of the rows in it disagree."""
         noise = min(max(self.rng.standard_normal() / self.settings.gamma, -0.45), 0.45)
         place, scores = valley.middle + noise * (valley.end - valley.start), lines.scores[index]
