@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -38,16 +40,20 @@ class Alignment(NamedTuple):
     def of_columns(self, columns: ArrayLike) -> Alignment:
         return Alignment(*(field[..., np.asarray(columns, dtype=np.intp)] for field in self))
 
-    def with_batches(
-        self, which: NDArray[np.bool_], other: Alignment, position: NDArray[np.intp]
-    ) -> Alignment:
-        """This alignment, in which some batches take the map that `other` has at `position`."""
-        mixed = (
-            np.where(which[:, None], theirs[..., position, :], ours)
-            for ours, theirs in zip(self[:3], other[:3], strict=True)
-        )
-        shared_ends = np.where(np.isnan(other.shared_ends), self.shared_ends, other.shared_ends)
-        return Alignment._make([*mixed, shared_ends])
+    def of_batches(self, batches: NDArray[np.intp]) -> Alignment:
+        gain, offset, own_ends, shared_ends = self
+        return Alignment(gain[batches], offset[batches], own_ends[:, batches], shared_ends)
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Alignment]) -> Alignment:
+        """The batches of all parts in turn. The first part that has a shared end sets it."""
+        *by_batch, ends = zip(*parts, strict=True)
+        shared_ends = reduce(lambda ours, theirs: np.where(np.isnan(ours), theirs, ours), ends)
+        return cls._make([*(np.concatenate(field, axis=-2) for field in by_batch), shared_ends])
+
+    def fingerprints(self) -> list[bytes]:
+        """By batch, bytes that are equal where the maps are."""
+        return [row.tobytes() for row in np.hstack([self.gain, self.offset, *self.own_ends])]
 
     def apply(
         self, values: NDArray[np.floating], batch: NDArray[np.integer]

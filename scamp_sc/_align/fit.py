@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
+from .._core.cells import Cells
 from .._parallel.blas import one_blas_thread
 from .alignment import Alignment
 from .ends import with_ends
@@ -25,7 +26,7 @@ _CHANCE = 1e-4  # of moving a column in which the batches agree
 
 
 def fit_alignment(
-    values: NDArray[np.floating],
+    cells: Cells,
     batch: NDArray[np.integer],
     n_batches: int,
     *,
@@ -35,11 +36,11 @@ def fit_alignment(
 ) -> Alignment:
     """Align the batches to the typical one, or to the rows of `reference`. None may be empty."""
     most = max(_ROWS // n_batches, _LEAST_ROWS)
-    sample = Sample.draw(values, members_of(batch, n_batches), most, seed)
+    sample = Sample.draw(cells, members_of(batch, n_batches), most, seed)
     anchored = reference is not None
     if reference is not None:
         sample = Sample(np.vstack([sample.values, reference]), np.r_[sample.sizes, len(reference)])
-    line = Alignment.identity(len(sample.sizes), values.shape[1])
+    line = Alignment.identity(len(sample.sizes), cells.shape[1])
     large = sample.sizes >= FEWEST_CELLS
     if large.sum() > 1 and (large[-1] or not anchored):
         fitted = Sample(sample.values[large[sample.batch]], sample.sizes[large])

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.cells import Cells
+
 
 class Sample(NamedTuple):
     """Rows in the order of their batches, and in random order within each."""
@@ -17,13 +19,11 @@ class Sample(NamedTuple):
     sizes: NDArray[np.intp]
 
     @classmethod
-    def draw(
-        cls, values: NDArray[np.floating], members: list[NDArray[np.intp]], most: int, seed: int
-    ) -> Sample:
+    def draw(cls, cells: Cells, members: list[NDArray[np.intp]], most: int, seed: int) -> Sample:
         """At most `most` of each batch's rows."""
         rng = np.random.default_rng(seed)
         picked = [rng.choice(rows, min(most, len(rows)), replace=False) for rows in members]
-        return cls(values[np.concatenate(picked)], np.array([len(rows) for rows in picked]))
+        return cls(cells.take(np.concatenate(picked)), np.array([len(rows) for rows in picked]))
 
     @property
     def batch(self) -> NDArray[np.intp]:

@@ -13,6 +13,7 @@ from anndata import AnnData
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
+from .._core.cells import Cells
 from .._core.examples import Examples
 from .._core.result import Labels
 from .._input import Projection, Source, check_anndata
@@ -264,7 +265,7 @@ class StoredResult:
         columns = find_features(wanted, self.features, "the clustered features")
         values = self.source.read(self.adata, wanted)
         if self.batches is not None:
-            values = self.batches.align(values, columns)
+            values = self.batches.align(Cells(values), columns).whole()
         if not self.ingested:
             self._warn_if_changed(values, self.entry["features"].iloc[columns])
         return values

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -11,31 +12,28 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .._align import FEWEST_CELLS, Alignment, confinement, cross_table, fit_alignment
-from .._input import Source, Table
+from .._align import FEWEST_CELLS, Alignment, confinement, cross_table, fit_alignment, members_of
+from .._align.sample import Sample
+from .._core.cells import Cells
+from .._core.examples import Examples
 from .._messages import counted, warn
 from .._names import listed
-from .._store import StoredResult
-from .._store.batches import ALL_CELLS, Batches
-from .._store.groups import read_groups
-from .._store.layout import OBS_SUFFIXES
+from .._store.batches import Batches, StoredBatches
+from .._store.groups import groups_in, read_groups
+
+Limits = Mapping[int, tuple[float, float]]
 
 _MOST_BATCHES = 20_000
 _SAME_LEVELS = 0.1  # in standard deviations of a marker
 
 
 def read_batch_key(
-    adata: AnnData, batch_key: str | None, rows: NDArray[np.bool_], key_added: str
+    adata: AnnData, batch_key: str | None, rows: NDArray[np.bool_]
 ) -> Batches | None:
     """The batches of `rows`, each of which must have one."""
     if batch_key is None:
         return None
     names, of_row = read_groups(adata, "batch_key", batch_key)
-    if batch_key in (key_added + suffix for suffix in OBS_SUFFIXES):
-        raise ValueError(
-            f"The result would overwrite adata.obs[{batch_key!r}], which holds the batches. "
-            "Name the result with `key_added`."
-        )
     if count := np.count_nonzero(rows & (of_row < 0)):
         raise ValueError(
             f"adata.obs[{batch_key!r}] is missing for {counted(int(count), 'cell')}. Give them a "
@@ -51,86 +49,109 @@ def read_batch_key(
 
 
 def read_new_batches(
-    adata: AnnData,
-    batch_key: str | None,
-    rows: NDArray[np.bool_],
-    key_added: str,
-    reference: StoredResult,
+    adata: AnnData, batch_key: str | None, rows: NDArray[np.bool_], known: StoredBatches | None
 ) -> Batches | None:
     """As `read_batch_key`. An aligned reference has units of its own, so new cells need batches."""
-    known = reference.batches
-    if batch_key is not None or known is None or known.alignment is None:
-        return read_batch_key(adata, batch_key, rows, key_added)
+    if batch_key is not None or known is None or not known.are_aligned:
+        return read_batch_key(adata, batch_key, rows)
     if known.key in adata.obs:
-        return read_batch_key(adata, known.key, rows, key_added)
-    return Batches("", [ALL_CELLS], np.zeros(adata.n_obs, dtype=np.intp))
+        return read_batch_key(adata, known.key, rows)
+    return Batches("", ["all cells"], np.zeros(adata.n_obs, dtype=np.intp))
 
 
-def refuse_missing_markers(
-    adata: AnnData, source: Source, features: Sequence[str], batches: Batches
-) -> None:
+def refuse_missing_markers(cells: Cells, features: Sequence[str], batches: Batches) -> None:
     """Rows with missing values are left out, which must not cost a whole batch."""
-    missing = np.isnan(source.read(adata, features))
-    if not missing.any():
-        return
-    for feature, column in zip(features, missing.T, strict=True):
-        measured = np.bincount(batches.of_row[~column] + 1, minlength=len(batches.names) + 1)[1:]
-        if measured.any() and not measured.all():
+    count = partial(_count_missing, n_batches=len(batches.names))
+    is_lacking = sum(cells.map(count, batches.of_row)) == batches.sizes[:, None]
+    for feature, lacks in zip(features, is_lacking.T, strict=True):
+        if lacks.any() and not lacks.all():
             raise ValueError(
                 f"{feature!r} is missing in every cell of the batch "
-                f"{listed(compress(batches.names, measured == 0))}, which would get no cluster. "
+                f"{listed(compress(batches.names, lacks))}, which would get no cluster. "
                 "Name the markers that all batches have with `features`, or leave the batch out "
                 "with `mask_obs`."
             )
 
 
+def _count_missing(
+    values: NDArray[np.floating], batch: NDArray[np.integer], n_batches: int
+) -> NDArray[np.int64]:
+    rows, columns = np.divmod(np.flatnonzero(np.isnan(values)), values.shape[1])
+    return cross_table(batch[rows], columns, (n_batches, values.shape[1]))
+
+
 def align(
-    table: Table, batches: Batches, limits: Mapping[int, tuple[float, float]], seed: int
-) -> tuple[Table, Batches]:
-    """The table in the typical batch's units, and the batches with their alignment."""
-    batch = batches.of_row[table.rows]
+    adata: AnnData,
+    cells: Cells,
+    features: Sequence[str],
+    rows: NDArray[np.bool_],
+    batches: Batches,
+    limits: Limits,
+    seed: int,
+) -> tuple[Cells, Batches]:
+    """The `cells`, which are these `rows`, in the typical batch's units, and their batches."""
+    batch = batches.of_row[rows]
     _warn_of_small_batches(batches, np.ones(len(batches.names), dtype=bool))
-    _warn_of_constant_markers(table, batches)
-    alignment = fit_alignment(table.values, batch, len(batches.names), limits=limits, seed=seed)
-    return _aligned(table, batches, alignment)
+    _warn_of_constant_markers(cells, features, batch, batches)
+    alignment = fit_alignment(cells, batch, len(batches.names), limits=limits, seed=seed)
+    return _aligned(cells, batch, alignment), replace(batches, alignment=alignment)
 
 
 def align_to_reference(
-    table: Table, batches: Batches, reference: StoredResult
-) -> tuple[Table, Batches]:
+    adata: AnnData,
+    cells: Cells,
+    features: Sequence[str],
+    rows: NDArray[np.bool_],
+    batches: Batches,
+    *,
+    examples: Examples,
+    known: StoredBatches | None,
+    limits: Limits,
+    reference_adata: AnnData,
+) -> tuple[Cells, Batches]:
     """As `align`, but in the units of a result."""
-    batch, examples = batches.of_row[table.rows], reference.examples.values
-
-    def fit(values: NDArray[np.floating]) -> Alignment:
-        return fit_alignment(
-            values,
-            batch,
-            len(batches.names),
-            limits=_given_limits(reference),
-            seed=0,
-            reference=examples,
+    batch, n_batches = batches.of_row[rows], len(batches.names)
+    fit = partial(
+        fit_alignment,
+        batch=batch,
+        n_batches=n_batches,
+        limits=limits,
+        seed=0,
+        reference=examples.values,
+    )
+    alignment, is_new, unaligned = fit(cells), np.ones(n_batches, dtype=bool), None
+    if known is None:
+        has_column = batches.key in reference_adata.obs
+        names = groups_in(reference_adata, batches.key)[0] if has_column else ["reference"]
+        identity = Alignment.identity(len(names), len(features))
+        unaligned = Batches(batches.key if has_column else "", names, alignment=identity)
+    else:
+        pairs = [(table.key, name) for table in known.tables for name in table.names]
+        place = {pair: at for at, pair in enumerate(pairs)}
+        both = Alignment.stacked([*(t.alignment for t in known.tables if t.alignment), alignment])
+        own = len(pairs) + np.arange(n_batches)
+        tried = np.array(
+            [place.get((batches.key, n), at) for n, at in zip(batches.names, own, strict=True)]
         )
-
-    alignment = fit(table.values)
-    is_new = np.ones(len(batches.names), dtype=bool)
-    known = reference.batches
-    if known is not None and known.alignment is not None and known.key == batches.key:
-        namesake = pd.Index(known.names).get_indexer(pd.Index(batches.names))
-        if (namesake >= 0).any():
+        if (tried != own).any():
             # A batch of the reference keeps its alignment, unless only its name is the same.
-            tried = alignment.with_batches(namesake >= 0, known.alignment, namesake)
-            rest = fit(tried.apply(table.values, batch))
-            moves = np.abs((rest.gain - 1) * examples.mean(axis=0) + rest.offset) / (
-                examples.std(axis=0) + 1e-300
+            rest = fit(_aligned(cells, batch, both.of_batches(tried)))
+            moves = np.abs((rest.gain - 1) * examples.values.mean(axis=0) + rest.offset) / (
+                examples.values.std(axis=0) + 1e-300
             )
-            is_new = (namesake < 0) | (np.hypot(moves, rest.gain - 1) > _SAME_LEVELS).any(axis=1)
-            alignment = alignment.with_batches(~is_new, known.alignment, namesake)
+            is_new = (tried == own) | (np.hypot(moves, rest.gain - 1) > _SAME_LEVELS).any(axis=1)
+        alignment = both.of_batches(np.where(is_new, own, tried))
     _warn_of_small_batches(batches, is_new)
-    _warn_of_constant_markers(table, batches)
-    return _aligned(table, batches, alignment)
+    _warn_of_constant_markers(cells, features, batch, batches)
+    batches = replace(batches, alignment=alignment, reference=unaligned)
+    return _aligned(cells, batch, alignment), batches
 
 
-def warn_of_confined_clusters(clusters: pd.Categorical, batches: Batches) -> None:
+def review_clusters(
+    adata: AnnData, clusters: pd.Categorical, batches: Batches | None, own_columns: set[str]
+) -> None:
+    if batches is None:
+        return
     shape = len(clusters.categories), len(batches.names)
     found = confinement(cross_table(clusters.codes, batches.of_row, shape))
     if not found.is_suspect.any():
@@ -151,17 +172,8 @@ def warn_of_confined_clusters(clusters: pd.Categorical, batches: Batches) -> Non
     )
 
 
-def _aligned(table: Table, batches: Batches, alignment: Alignment) -> tuple[Table, Batches]:
-    if alignment.moves.any():
-        table = replace(table, values=alignment.apply(table.values, batches.of_row[table.rows]))
-    return table, replace(batches, alignment=alignment)
-
-
-def _given_limits(reference: StoredResult) -> dict[int, tuple[float, float]]:
-    if "limits" not in reference.params:
-        return {}
-    given = reference.params["limits"][["feature", "floor", "ceiling"]].to_numpy()
-    return {reference.features.index(str(name)): (low, high) for name, low, high in given}
+def _aligned(cells: Cells, batch: NDArray[np.integer], alignment: Alignment) -> Cells:
+    return cells.through(alignment.apply, batch) if alignment.moves.any() else cells
 
 
 def _warn_of_small_batches(batches: Batches, to_fit: NDArray[np.bool_]) -> None:
@@ -174,23 +186,14 @@ def _warn_of_small_batches(batches: Batches, to_fit: NDArray[np.bool_]) -> None:
         )
 
 
-def _warn_of_constant_markers(table: Table, batches: Batches) -> None:
+def _warn_of_constant_markers(
+    cells: Cells, features: Sequence[str], batch: NDArray[np.integer], batches: Batches
+) -> None:
     """A marker that a batch lacks is often filled with zeros."""
-    batch = batches.of_row[table.rows]
-    sizes = np.bincount(batch)
-    one_row = np.zeros(len(sizes), dtype=np.intp)
-    one_row[batch] = np.arange(len(batch))
-    # Evenly spaced rows clear nearly every pair of batch and marker at once.
-    step = max(len(batch) // (FEWEST_CELLS * len(sizes)), 1)
-    suspect = np.tile(sizes[:, None] >= FEWEST_CELLS, len(table.features))
-    rows, columns = np.nonzero(table.values[::step] != table.values[one_row][batch[::step]])
-    suspect[batch[::step][rows], columns] = False
-    found = {}
-    for column in np.flatnonzero(suspect.any(axis=0)):
-        values = table.values[:, column]
-        varies = np.bincount(batch, values != values[one_row][batch]) > 0
-        if (constant := suspect[:, column] & ~varies).any():
-            found[table.features[column]] = constant
+    sample = Sample.draw(cells, members_of(batch, len(batches.names)), 1000, 0)
+    least, most = sample.quantiles([0, 1])
+    constant = (least == most) & (sample.sizes[:, None] >= FEWEST_CELLS)
+    found = {name: where for name, where in zip(features, constant.T, strict=True) if where.any()}
     if found:
         where = listed(compress(batches.names, np.any(list(found.values()), axis=0)))
         warn(

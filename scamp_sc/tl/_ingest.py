@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
@@ -116,10 +118,12 @@ def ingest(
         source = reference.source if projection is None else projection.source
     _store.check_key(adata, key_added, own_pca=projection is not None)
     _store.check_target(adata, copy=flag("copy", copy))
-    batches = _batches.read_new_batches(adata, batch_key, rows, key_added, reference)
+    batches = _batches.read_new_batches(adata, batch_key, rows, reference.batches)
     is_embedding = "n_pcs" in reference.params
     if batches is not None and not is_embedding:
-        _batches.refuse_missing_markers(adata, source, reference.features, batches)
+        _batches.refuse_missing_markers(
+            Cells(source.read(adata, reference.features)), reference.features, batches
+        )
     if not copy:
         warn_of_erasing(adata, key_added, rows)
 
@@ -130,7 +134,20 @@ def ingest(
     if batches is not None:
         batches = batches.among(table.rows)
         if not is_embedding:
-            table, batches = _batches.align_to_reference(table, batches, reference)
+            given = reference.params.get("limits")
+            ends = [] if given is None else given[["feature", "floor", "ceiling"]].to_numpy()
+            cells, batches = _batches.align_to_reference(
+                adata,
+                table.cells,
+                table.features,
+                table.rows,
+                batches,
+                examples=reference.examples,
+                known=reference.batches,
+                limits={reference.features.index(str(name)): (a, b) for name, a, b in ends},
+                reference_adata=adata_ref,
+            )
+            table = replace(table, values=cells.whole())
     units = Units.fit(Cells(reference.examples.values), measured=not is_embedding, limits={})
     assignment = classify(reference.examples, units, table.cells, Resources(n_jobs=n_threads))
     if assignment.outlier.mean() > _SUSPICIOUS_OUTLIER_SHARE:
@@ -139,8 +156,15 @@ def ingest(
             f"Check that {source} was normalised and transformed as the reference's values were."
         )
 
-    fields = _store.encode_ingested(reference, table, **dict(zip(assignment._fields[:3], assignment)))
-    encode_batches(fields.uns[""], batches)
+    fields = _store.encode_ingested(
+        reference, table, **dict(zip(assignment._fields[:3], assignment))
+    )
+    fields.uns[""].pop("batches", None)
+    fields.uns[""]["params"].pop("batch_key", None)
+    if batches is not None:
+        fields.uns[""]["batches"] = encode_batches(batches, reference.batches)
+        if batches.key:
+            fields.uns[""]["params"]["batch_key"] = batches.key
     adata = adata.copy() if copy else adata
     _store.write_clustering(adata, key_added, fields)
     return adata if copy else None

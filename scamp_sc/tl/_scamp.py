@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _cluster, _input, _store
 from .._checks import flag
+from .._core.cells import Cells
 from .._core.result import Clustering
 from .._core.settings import Preference, Settings, default_min_size
 from .._messages import counted, warn
@@ -224,9 +225,10 @@ def scamp(
     _store.check_key(adata, key_added, own_pca=choice.n_pcs > 0)
     _store.check_target(adata, copy=flag("copy", copy))
 
-    batches = _batches.read_batch_key(adata, batch_key, choice.rows, key_added)
+    batches = _batches.read_batch_key(adata, batch_key, choice.rows)
     if batches is not None and not choice.is_embedding:
-        _batches.refuse_missing_markers(adata, choice.source, choice.column_names, batches)
+        whole = Cells(choice.source.read(adata, choice.column_names))
+        _batches.refuse_missing_markers(whole, choice.column_names, batches)
     if not copy:
         _options.warn_of_erasing(adata, key_added, choice.rows)
 
@@ -241,7 +243,10 @@ def scamp(
     if batches is not None:
         batches = batches.among(table.rows)
         if not choice.is_embedding:
-            table, batches = _batches.align(table, batches, settings.limits, seed)
+            cells, batches = _batches.align(
+                adata, table.cells, table.features, table.rows, batches, settings.limits, seed
+            )
+            table = replace(table, values=cells.whole())
     units = Units.fit(table.cells, measured=settings.method != "adaptive", limits=settings.limits)
     clustering = _cluster.cluster(table.cells, units, settings, resources)
     _warn_if_unsettled(clustering)
@@ -250,8 +255,11 @@ def scamp(
     params = choice.params(table.features) | _params(settings, clustering, table.features)
     fields = _store.encode_clustering(clustering, table, params)
     if batches is not None:
-        encode_batches(fields.uns[""], batches)
-        _batches.warn_of_confined_clusters(fields.obs[""], batches)
+        fields.uns[""]["batches"] = encode_batches(batches)
+        fields.uns[""]["params"]["batch_key"] = batches.key
+    _batches.review_clusters(
+        adata, fields.obs[""], batches, {key_added + end for end in fields.obs}
+    )
     adata = adata.copy() if copy else adata
     _store.write_clustering(adata, key_added, fields)
     return adata if copy else None

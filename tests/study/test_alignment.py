@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from scamp_sc._align import confinement, fit_alignment
+from scamp_sc._core.cells import Cells
 
 LEVELS = 4.0 * np.array([[1, 1, 0, 0, 0], [1, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
 EVEN = [0.4, 0.25, 0.2, 0.15]
@@ -26,7 +27,9 @@ def distort(values, batch, seed=1):
 
 
 def fit(values, batch, limits=None, **options):
-    return fit_alignment(values, batch, batch.max() + 1, limits=limits or {}, seed=0, **options)
+    return fit_alignment(
+        Cells(values), batch, batch.max() + 1, limits=limits or {}, seed=0, **options
+    )
 
 
 def worst_error(aligned, true, batch, truth):
