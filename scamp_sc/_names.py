@@ -68,8 +68,11 @@ def find_features(wanted: Iterable[object], names: Sequence[str], where: str) ->
     texts = [str(name) for name in wanted]
     unknown = [text for text in texts if text not in position]
     if unknown:
-        others = f" Also unknown: {listed(unknown[1:])}." if unknown[1:] else ""
-        raise KeyError(
-            f"There is no feature {unknown[0]!r} in {where}. {suggest(unknown[0], names)}{others}"
-        )
+        raise unknown_features(unknown, where, suggest(unknown[0], names))
     return np.array([position[text] for text in texts], dtype=np.intp)
+
+
+def unknown_features(unknown: Sequence[str], where: str, hint: str) -> KeyError:
+    """The error for names that `where` lacks, with a hint on the first."""
+    others = f" Also unknown: {listed(unknown[1:])}." if unknown[1:] else ""
+    return KeyError(f"There is no feature {unknown[0]!r} in {where}. {hint}{others}")

@@ -1,9 +1,10 @@
 """Turning an AnnData into a matrix: `choose` what to read, then `load` it."""
 
 from .choose import Choice, choose, choose_columns, choose_rows
+from .converted import find_embedding
 from .load import Table, load
-from .masks import aligned
-from .match import match_columns, match_projection
+from .masks import aligned, pick_features
+from .match import match_columns, match_projection, warn_of_another_pca
 from .projection import Projection, recover_projection
 from .source import Source, check_anndata
 from .storage import Matrix, read_cells, read_columns
@@ -22,13 +23,16 @@ __all__ = [
     "choose_columns",
     "choose_rows",
     "extremes",
+    "find_embedding",
     "finite_rows",
     "load",
     "match_columns",
     "match_projection",
+    "pick_features",
     "read_cells",
     "read_columns",
     "recover_projection",
     "refuse_infinite",
     "stream",
+    "warn_of_another_pca",
 ]

@@ -11,8 +11,9 @@ from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import whole_number
+from .converted import find_embedding
 from .masks import pick_features, read_mask
-from .source import PCA_KEYS, Source, component_names
+from .source import Source, component_names
 from .storage import in_memory, is_sparse
 
 MOST_COLUMNS_BY_DEFAULT = 100
@@ -75,7 +76,7 @@ def choose(
     wants_pca = bool(n_pcs) and source.kind != "obsm"
     if use_rep is None and n_pcs is None and not picked:
         wants_pca = len(source.var(adata)) > MOST_COLUMNS_BY_DEFAULT
-    stored_pca = next((key for key in PCA_KEYS if key in adata.obsm), None)
+    stored_pca = find_embedding(adata, "pca")
     if wants_pca and stored_pca and source.kind == "X" and not picked:
         source, wants_pca = Source("obsm", stored_pca), False
 
@@ -126,7 +127,7 @@ def choose_columns(
     if mask_var is None:
         if features is None:
             return np.arange(len(names))
-        return pick_features(features, names, source.headers(adata), str(source))
+        return pick_features(adata, source, features)
     if features is not None:
         raise ValueError("`features` and `mask_var` both pick columns. Give only one.")
     if source.kind == "obsm":

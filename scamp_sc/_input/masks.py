@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
 from .._messages import warn
-from .._names import feature_list, find_features, listed, suggest
+from .._names import feature_list, listed, suggest, unique_names
+from .source import Source
 
 
 def read_mask(option: str, mask: ArrayLike | str, table: pd.DataFrame) -> NDArray[np.bool_]:
@@ -41,31 +43,36 @@ def read_mask(option: str, mask: ArrayLike | str, table: pd.DataFrame) -> NDArra
 
 
 def pick_features(
-    features: Iterable[object] | str, names: Sequence[str], headers: Iterable[object], where: str
+    adata: AnnData,
+    source: Source,
+    features: Iterable[object] | str,
+    headers: Iterable[object] | None = None,
 ) -> NDArray[np.intp]:
-    """The positions of `features`. `headers` are the columns' names before they were made unique.
+    """The positions of `features`. `headers` are names for the columns, other than their own.
 
     A name that several columns share picks them all, as it does in pandas.
     """
     wanted = feature_list(features)
     if any(isinstance(name, bool | np.bool_) for name in wanted):
         raise TypeError("`features` takes names. Pass a boolean mask as `mask_var`.")
-    times_asked = Counter(find_features(wanted, names, where).tolist())
-    header_of = [str(header) for header in headers]
+    header_of = [str(each) for each in (source.headers(adata) if headers is None else headers)]
+    names = unique_names(header_of)
+    times_asked = Counter(source.find(adata, wanted, names).tolist())
     sharing: dict[str, list[int]] = {}
     for position, header in enumerate(header_of):
         sharing.setdefault(header, []).append(position)
     columns: list[int] = []
-    ambiguous = []
+    ambiguous, asked = [], set(map(str, wanted))
     for position in times_asked:
-        namesakes = sharing.get(names[position], [position])
+        is_by_name = names[position] in asked  # and not by an ID, which picks just one
+        namesakes = sharing.get(names[position], [position]) if is_by_name else [position]
         columns += namesakes
         if sum(times_asked[other] for other in namesakes) < len(namesakes):
             ambiguous.append(names[position])
     if ambiguous:
         warn(
-            f"Several columns of {where} are called {listed(ambiguous)}, and all of them are used. "
-            "To choose among them, pass `mask_var`, or call `.var_names_make_unique()` first."
+            f"Several columns of {source} are called {listed(ambiguous)}, and all of them are "
+            "used. To choose among them, pass `mask_var`, or call `.var_names_make_unique()` first."
         )
     return np.array(list(dict.fromkeys(columns)), dtype=np.intp)
 

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
+from .._core.cells import Cells
 from .._messages import counted, warn
 from .._names import listed
 from .counts import are_counts
@@ -68,6 +71,27 @@ def match_projection(
     largest = np.finfo(np.float32).max
     table = _complete_rows(values.clip(-largest, largest).astype(np.float32), rows, features, None)
     return replace(table, projection=projection)
+
+
+def warn_of_another_pca(
+    source: Source, cells: Cells, examples_values: NDArray[np.floating]
+) -> None:
+    """A PCA is centred on exactly its own cells, so a centred one must hold the reference's."""
+    if not source.is_pca:
+        return
+    sums, largest, shared = zip(*cells.map(partial(_summary, examples_values[:, 0])), strict=True)
+    is_centred = np.abs(np.sum(sums, axis=0)) / len(cells) <= 1e-5 * np.max(largest, axis=0)
+    if is_centred.all() and np.any(shared, axis=0).mean() < 0.5:
+        warn(
+            f"{source} seems to be a PCA of these cells alone, whose components are not the "
+            "reference's. Compute one PCA of both, or run `sc.pp.pca` and `tl.scamp` on the "
+            "reference again, so that its loadings are kept."
+        )
+
+
+def _summary(known: NDArray[np.floating], block: NDArray[np.floating]) -> tuple[NDArray[Any], ...]:
+    largest = np.abs(block).max(axis=0, initial=0)
+    return block.sum(axis=0, dtype=np.float64), largest, np.isin(known, block[:, 0])
 
 
 def _without_empty_rows(

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -14,16 +14,9 @@ from anndata import AnnData, Raw
 from numpy.typing import NDArray
 
 from .._checks import flag
-from .._names import find_features, listed, suggest, unique_names
+from .._names import listed, suggest, unique_names, unknown_features
+from . import converted
 from .storage import Matrix, in_memory, is_sparse, read_columns
-
-PCA_KEYS = ("X_pca", "pca")
-
-_COMPONENT = re.compile(
-    r"(x_)?(pca?|umap|t-?sne|dc|ica?|lsi|svd|nmf|dim|comp|component|factor|latent|harmony|scvi|z)?"
-    r"[ _.-]?\d+",
-    re.IGNORECASE,
-)
 
 
 def component_names(stem: str, count: int) -> list[str]:
@@ -101,7 +94,10 @@ class Source:
 
     @property
     def is_pca(self) -> bool:
-        return self.kind == "obsm" and (self.key == "pca" or self.key.endswith("_pca"))
+        return self.kind == "obsm" and "pca" in (
+            converted.plain_name(self.key),
+            self.key.casefold().rpartition("_")[2],
+        )
 
     def matrix(self, adata: AnnData) -> Matrix:
         """The matrix as it is stored, for `read_columns` or `row_blocks`."""
@@ -142,15 +138,15 @@ class Source:
     def headers(self, adata: AnnData) -> Iterable[object]:
         """The columns' names, which may repeat. Those of a bare `obsm` array are PC1, UMAP1, …."""
         if self.kind != "obsm":
-            return self.var(adata).index
+            return converted.true_names(self.var(adata))
         matrix = self.matrix(adata)
         if isinstance(matrix, pd.DataFrame):
             return matrix.columns
         stem = self.key.removeprefix("X_")
         if self.is_pca:
             stem = "PC"
-        elif stem in ("umap", "tsne"):
-            stem = stem.upper()
+        elif converted.plain_name(stem) in ("umap", "tsne"):
+            stem = converted.plain_name(stem).upper()
         else:
             stem += "_"
         return component_names(stem, matrix.shape[1])
@@ -166,12 +162,61 @@ class Source:
         matrix = self.matrix(adata)
         if not isinstance(matrix, pd.DataFrame):
             return True
-        return all(_COMPONENT.fullmatch(str(name)) for name in matrix.columns)
+        return converted.are_components(matrix.columns, self.key)
 
     def read(self, adata: AnnData, features: Iterable[object]) -> NDArray[np.floating]:
         """The named columns, dense. The result must not be written to."""
-        matrix = self.matrix(adata)
-        return read_columns(matrix, find_features(features, self.names(adata), str(self)))
+        return read_columns(self.matrix(adata), self.find(adata, features))
+
+    def symbol_column(self, adata: AnnData) -> str | None:
+        """The column of `var` to take for `gene_symbols`, where the user names none."""
+        return None if self.kind == "obsm" else converted.symbol_column(self.var(adata))
+
+    def genes(self, adata: AnnData) -> NDArray[np.bool_]:
+        """Which columns count towards a cell's total, a PCA and a choice of genes."""
+        if self.kind == "obsm":
+            return np.ones(self.matrix(adata).shape[1], dtype=bool)
+        return converted.are_genes(self.var(adata))
+
+    def namings(self, adata: AnnData) -> Iterator[list[str]]:
+        """Each list of unique names that the columns go by, starting with `names`."""
+        yield self.names(adata)
+        if self.kind != "obsm":
+            var = self.var(adata)
+            for column in (*converted.identifying_columns(var), None):
+                yield unique_names(converted.names_in(var, column))
+
+    def find(
+        self, adata: AnnData, wanted: Iterable[object], names: Sequence[str] | None = None
+    ) -> NDArray[np.intp]:
+        """The positions of features, by `names` or else by any name that they go by.
+
+        The error for an unknown one says which other matrix has it.
+        """
+        texts = [str(name) for name in wanted]
+        position: dict[str, int] = {}
+        for naming in chain([names] if names else [], self.namings(adata)):
+            position = {name: place for place, name in enumerate(naming)} | position
+            if all(text in position for text in texts):
+                return np.array([position[text] for text in texts], dtype=np.intp)
+        unknown = [text for text in texts if text not in position]
+        hint = self._elsewhere(adata, unknown[0]) or suggest(unknown[0], position)
+        raise unknown_features(unknown, str(self), hint)
+
+    def _elsewhere(self, adata: AnnData, name: str) -> str | None:
+        """A sentence on the other matrix that has this feature, if one has."""
+        ways = {}
+        if isinstance(adata, AnnData):
+            ways[Source()] = "Leave out `use_raw` and `use_rep`"
+            if adata.raw is not None:
+                ways[Source("raw")] = "Pass `use_raw=True`"
+        for key in adata.obsm:
+            if isinstance(adata.obsm[key], pd.DataFrame):
+                ways[Source("obsm", key)] = f"Pass `use_rep={key!r}`"
+        for other, way in ways.items():
+            if any(name in naming for naming in other.namings(adata)):
+                return f"It is in {other}. {way}, to the tool that read the features."
+        return None
 
 
 def _raw(adata: AnnData) -> Raw:

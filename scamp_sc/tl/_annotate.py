@@ -89,7 +89,7 @@ def annotate(
     if gene_symbols is None or features is None or mask_var is not None:
         columns = _input.choose_columns(adata, source, features, mask_var)
     else:
-        columns = pick_features(features, genes.names, genes.headers, f"var[{gene_symbols!r}]")
+        columns = pick_features(adata, source, features, genes.headers)
     names = [genes.names[column] for column in columns]
     _store.check_target(adata, copy=flag("copy", copy))
 

@@ -189,16 +189,5 @@ def _read_columns(
             "and `tl.scamp` on the reference again."
         )
     table = _input.match_columns(adata, source, rows, reference.features)
-    if source.is_pca and _is_another_pca(table.values, reference.examples.values):
-        warn(
-            f"{source} seems to be a PCA of these cells alone, whose components are not the "
-            "reference's. Compute one PCA of both, or run `sc.pp.pca` and `tl.scamp` on the "
-            "reference again, so that its loadings are kept."
-        )
+    _input.warn_of_another_pca(source, table.cells, reference.examples.values)
     return table
-
-
-def _is_another_pca(values: NDArray[np.floating], examples: NDArray[np.floating]) -> bool:
-    """A PCA is centred on exactly its own cells, so a centred one must hold the reference's."""
-    centred = np.abs(values.mean(axis=0, dtype=np.float64)) <= 1e-5 * np.abs(values).max(axis=0)
-    return bool(centred.all() and np.isin(examples[:, 0], values[:, 0]).mean() < 0.5)
