@@ -2,12 +2,13 @@
 
 from .choose import Choice, choose, choose_columns, choose_rows
 from .converted import find_embedding
+from .lazy import read_cells
 from .load import Table, load
 from .masks import aligned, pick_features
 from .match import match_columns, match_projection, warn_of_another_pca
 from .projection import Projection, recover_projection
 from .source import Source, check_anndata
-from .storage import Matrix, read_cells, read_columns
+from .storage import Matrix, read_columns
 from .stream import stream
 from .usable import extremes, finite_rows, refuse_infinite
 

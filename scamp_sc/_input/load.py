@@ -13,10 +13,11 @@ from .._core.cells import Cells
 from .._messages import counted, warn
 from .advice import advise
 from .choose import Choice
+from .lazy import read_cells
 from .pca import fit_pca
 from .projection import Projection, pca_input, recover_projection
 from .source import Source, component_names
-from .storage import is_in_memory, read_columns
+from .storage import is_in_memory
 from .usable import (
     check_enough_rows,
     check_some_column_varies,
@@ -28,17 +29,17 @@ from .usable import (
 
 @dataclass(frozen=True, kw_only=True)
 class Table:
-    """Finite, C-contiguous floats, which must not be written to, and where they are from."""
+    """Finite values, and where they are from."""
 
-    values: NDArray[np.floating]
+    cells: Cells
     features: list[str]
     rows: NDArray[np.bool_]  # which of the AnnData's rows these are
     source: Source | None  # None: components that the AnnData does not hold
     projection: Projection | None = None
 
     @property
-    def cells(self) -> Cells:
-        return Cells(self.values)
+    def values(self) -> NDArray[np.floating]:
+        return self.cells.whole()
 
 
 def load(adata: AnnData, choice: Choice, *, has_batches: bool = False) -> Table:
@@ -61,29 +62,25 @@ def load(adata: AnnData, choice: Choice, *, has_batches: bool = False) -> Table:
 
 def _load_columns(adata: AnnData, choice: Choice, has_batches: bool) -> Table:
     source, names = choice.source, choice.column_names
-    values = read_columns(source.matrix(adata), choice.columns)
-    rows, varying, gaps = usable_part(values, choice.rows, names, str(source))
-    n_rows = int(np.count_nonzero(rows))
-    n_missing = int(np.count_nonzero(choice.rows)) - n_rows
+    cells = read_cells(source.matrix(adata), choice.columns).only(choice.rows)
+    complete, varying, gaps = usable_part(cells, names, str(source))
+    n_rows = int(np.count_nonzero(complete))
+    n_missing = len(cells) - n_rows
     check_enough_rows(n_rows, n_missing, gaps)
     check_some_column_varies(varying, str(source))
     warn_of_columns_left_out(list(compress(names, ~varying)))
     warn_of_rows_left_out(n_missing, gaps)
 
-    if not varying.all():
-        values = values[np.ix_(rows, varying)]
-    elif n_rows < len(rows):
-        values = values.compress(rows, axis=0)
-    # numba compiles anew for an array that is read-only or unaligned.
-    values = np.require(values, requirements=["C", "A", "W"])
+    cells, rows = cells.only(complete).only_columns(varying), choice.rows.copy()
+    rows[choice.rows] = complete
     features = list(compress(names, varying))
     if not choice.is_embedding:
-        advise(values, features, adata.obs, rows, checks_samples=not has_batches)
+        advise(cells, features, adata.obs, rows, checks_samples=not has_batches)
     projection = None
     behind = pca_input(adata, source.key) if source.kind == "obsm" else None
     if behind is not None and not adata.isbacked and is_in_memory(behind.matrix(adata)):
         projection = recover_projection(adata, source.key, choice.columns[varying])
-    return Table(values=values, features=features, rows=rows, source=source, projection=projection)
+    return Table(cells=cells, features=features, rows=rows, source=source, projection=projection)
 
 
 def _load_components(adata: AnnData, choice: Choice) -> Table:
@@ -96,7 +93,9 @@ def _load_components(adata: AnnData, choice: Choice) -> Table:
         raise ValueError(f"The values of {choice.source} vary too little for a PCA. Rescale them.")
     warn(_account_of_pca(choice, projection))
     features = component_names("PC", values.shape[1])
-    return Table(values=values, features=features, rows=rows, source=None, projection=projection)
+    return Table(
+        cells=Cells(values), features=features, rows=rows, source=None, projection=projection
+    )
 
 
 def _account_of_pca(choice: Choice, projection: Projection) -> str:

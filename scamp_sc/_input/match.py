@@ -17,12 +17,13 @@ from .._core.cells import Cells
 from .._messages import counted, warn
 from .._names import listed
 from .counts import are_counts
+from .lazy import read_cells
 from .load import Table
 from .pca import are_empty
 from .projection import Projection
 from .source import Source
 from .storage import Matrix, row_blocks
-from .usable import refuse_infinite, warn_of_empty_rows, warn_of_rows_left_out
+from .usable import finite_rows, warn_of_empty_rows, warn_of_rows_left_out
 
 _LEAST_SHARED = 0.5  # of the loadings' squared weight
 
@@ -31,9 +32,8 @@ def match_columns(
     adata: AnnData, source: Source, rows: NDArray[np.bool_], features: Sequence[str]
 ) -> Table:
     """The columns of `source` that have the reference's names, in the reference's order."""
-    values = source.read(adata, features)
-    refuse_infinite(compress(features, np.isinf(values)[rows].any(axis=0)), str(source))
-    return _complete_rows(values if rows.all() else values[rows], rows, features, source)
+    cells = read_cells(source.matrix(adata), source.find(adata, features)).only(rows)
+    return _complete_rows(cells, rows, features, source)
 
 
 def match_projection(
@@ -69,7 +69,8 @@ def match_projection(
     if absent.any():
         warn(f"{lacks} They count as lying at the reference's mean.")
     largest = np.finfo(np.float32).max
-    table = _complete_rows(values.clip(-largest, largest).astype(np.float32), rows, features, None)
+    cells = Cells(values.clip(-largest, largest).astype(np.float32))
+    table = _complete_rows(cells, rows, features, None)
     return replace(table, projection=projection)
 
 
@@ -107,23 +108,18 @@ def _without_empty_rows(
 
 
 def _complete_rows(
-    values: NDArray[np.floating],
+    cells: Cells,
     rows: NDArray[np.bool_],
     features: Sequence[str],
     source: Source | None,
 ) -> Table:
-    missing = np.isnan(values)
-    complete = ~missing.any(axis=1)
+    complete, gaps = finite_rows(cells, features, str(source))
     if not complete.any():
         raise ValueError(
             "Every row has a missing value among the reference's features, so none can be "
             "labelled. Fill them, or cluster the reference without those features."
         )
-    gaps = (
-        {} if source is None else dict(zip(features, missing[~complete].sum(axis=0), strict=True))
-    )
-    warn_of_rows_left_out(int(np.count_nonzero(~complete)), gaps)
+    warn_of_rows_left_out(int(np.count_nonzero(~complete)), gaps if source else {})
     labelled = rows.copy()
     labelled[rows] = complete
-    values = values if complete.all() else values[complete]
-    return Table(values=values, features=list(features), rows=labelled, source=source)
+    return Table(cells=cells.only(complete), features=list(features), rows=labelled, source=source)

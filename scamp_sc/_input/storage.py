@@ -10,13 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from .._core.cells import Cells
 from .._names import listed
 
 Matrix = Any
 """An array, a sparse matrix, a DataFrame, or a file-backed or Dask-backed matrix."""
 
-_VALUES_A_READ = 1 << 22
+VALUES_A_READ = 1 << 21
 _ROWS_A_BLOCK = 512
 
 
@@ -33,9 +32,9 @@ def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
         return _as_floats(take_columns(matrix, columns))
     # Files want their indices ascending and distinct.
     ascending, order = np.unique(columns, return_inverse=True)
-    if _is_dask(matrix):
+    if is_dask(matrix):
         values = _as_floats(matrix[:, ascending].compute())
-    elif _sparse_format(matrix) == "csc":
+    elif sparse_format(matrix) == "csc":
         values = _as_floats(matrix[:, ascending])
     else:
         values = np.concatenate(
@@ -44,15 +43,10 @@ def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
     return take_columns(values, order)
 
 
-def read_cells(matrix: Matrix, columns: ArrayLike) -> Cells:
-    """As `read_columns`, for the tools that go through the rows a block at a time."""
-    return Cells(read_columns(matrix, columns))
-
-
 def read_rows(matrix: Matrix, rows: NDArray[np.intp]) -> NDArray[np.floating]:
     """A few rows, given in ascending order, dense and typed as by `read_columns`."""
     values = matrix.iloc[rows] if isinstance(matrix, pd.DataFrame) else matrix[rows]
-    return _as_floats(values.compute() if _is_dask(values) else values)
+    return _as_floats(values.compute() if is_dask(values) else values)
 
 
 def row_blocks(matrix: Matrix, rows: NDArray[np.bool_]) -> Iterator[sparse.csr_matrix]:
@@ -77,11 +71,11 @@ def row_blocks(matrix: Matrix, rows: NDArray[np.bool_]) -> Iterator[sparse.csr_m
 
 
 def _sparse_parts(matrix: Matrix, rows: NDArray[np.bool_]) -> Iterator[sparse.csr_matrix]:
-    if _is_dask(matrix):
+    if is_dask(matrix):
         matrix = _DaskRows(matrix)
     elif sparse.issparse(matrix):
         matrix = matrix.tocsr()
-    elif _sparse_format(matrix) == "csc":
+    elif sparse_format(matrix) == "csc":
         matrix = matrix.to_memory().tocsr()  # each run of rows would read the whole file
     for run in _row_slices(matrix.shape, _ROWS_A_BLOCK if is_in_memory(matrix) else None):
         if not rows[run].any():
@@ -141,24 +135,24 @@ def is_in_memory(matrix: Matrix) -> bool:
 
 
 def is_sparse(matrix: Matrix) -> bool:
-    return _sparse_format(matrix._meta if _is_dask(matrix) else matrix) is not None
+    return sparse_format(matrix._meta if is_dask(matrix) else matrix) is not None
 
 
-def _is_dask(matrix: Matrix) -> bool:
+def is_dask(matrix: Matrix) -> bool:
     return hasattr(matrix, "__dask_graph__")
 
 
-def _sparse_format(matrix: Matrix) -> str | None:
+def sparse_format(matrix: Matrix) -> str | None:
     return None if isinstance(matrix, pd.DataFrame) else getattr(matrix, "format", None)
 
 
 def _row_slices(shape: tuple[int, int], most_rows: int | None = None) -> Iterator[slice]:
-    step = max(min(_VALUES_A_READ // max(shape[1], 1), most_rows or shape[0]), 1)
+    step = max(min(VALUES_A_READ // max(shape[1], 1), most_rows or shape[0]), 1)
     return (slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step))
 
 
 def _read_file_rows(matrix: Matrix, rows: slice, columns: NDArray[np.intp]) -> NDArray[np.floating]:
-    if _sparse_format(matrix) == "csr" or len(columns) == matrix.shape[1]:
+    if sparse_format(matrix) == "csr" or len(columns) == matrix.shape[1]:
         return _as_floats(take_columns(matrix[rows], columns))
     return _as_floats(matrix[rows, columns])
 

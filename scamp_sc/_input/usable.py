@@ -9,39 +9,31 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.cells import Cells
+from .._core.cells import Cells, Floats
 from .._messages import counted, warn
 from .._names import listed
 
-FEWEST_ROWS = 10
+FEWEST_ROWS = 6
 
-_VALUES_A_BLOCK = 1 << 18
 _SIDE_BY_SIDE = 64
 
 
 class Usable(NamedTuple):
-    rows: NDArray[np.bool_]  # chosen and complete
+    rows: NDArray[np.bool_]  # those without a missing value
     columns: NDArray[np.bool_]  # those that vary over these rows
     gaps: dict[str, int]  # the missing values of each column that cost rows
 
 
-def usable_part(
-    values: NDArray[np.floating], rows: NDArray[np.bool_], names: Sequence[str], where: str
-) -> Usable:
-    """The complete rows among `rows`, and the columns that vary over those."""
-    low, high = extremes(Cells(values), rows)
-    has_gaps = np.isnan(low)
-    if has_gaps.any():
-        low, high = extremes(Cells(values), rows, skip_missing=True)
+def usable_part(cells: Cells, names: Sequence[str], where: str) -> Usable:
+    """The complete rows, and the columns that vary over those."""
+    low, high, n_missing = _survey(cells)
     refuse_infinite(compress(names, np.isinf(low) | np.isinf(high)), where)
-    varying = low < high
-    complete, gaps = rows, {}
     # A column that is left out anyway must not cost the rows where it is missing.
-    for column in np.flatnonzero(has_gaps & varying).tolist():
-        missing = np.isnan(values[:, column]) & rows
-        complete, gaps[names[column]] = complete & ~missing, int(np.count_nonzero(missing))
-    if gaps:
-        low, high = extremes(Cells(values), complete)
+    varying = low < high
+    if not n_missing[varying].any():
+        return Usable(np.ones(len(cells), bool), varying, {})
+    complete, gaps = finite_rows(cells.only_columns(varying), list(compress(names, varying)), where)
+    low, high = extremes(cells.only(complete))
     return Usable(complete, varying & (low < high), gaps)
 
 
@@ -49,37 +41,43 @@ def finite_rows(
     cells: Cells, names: Sequence[str], where: str
 ) -> tuple[NDArray[np.bool_], dict[str, int]]:
     """The rows without a missing value, and how many each column lacks. Refuses infinities."""
-    values = cells.whole()
-    refuse_infinite(compress(names, np.isinf(values).any(axis=0)), where)
-    missing = np.isnan(values)
-    gaps = zip(names, missing.sum(axis=0).tolist(), strict=True)
-    return ~missing.any(axis=1), {name: count for name, count in gaps if count}
+    if not len(cells):
+        return np.ones(0, bool), {}
+    complete, n_missing, infinite = zip(*cells.map(_gaps_of_block), strict=True)
+    refuse_infinite(compress(names, np.any(infinite, axis=0)), where)
+    gaps = zip(names, np.sum(n_missing, axis=0).tolist(), strict=True)
+    return np.concatenate(complete), {name: count for name, count in gaps if count}
 
 
-def extremes(
-    cells: Cells,
-    rows: NDArray[np.bool_] | None = None,
-    *,
-    skip_missing: bool = False,
-) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
-    """Each column's least and greatest value over `rows`; NaN where it has none."""
-    lower, higher = (np.fmin, np.fmax) if skip_missing else (np.minimum, np.maximum)
-    values, n_columns = cells.whole(), cells.shape[1]
-    step = _SIDE_BY_SIDE * max(_VALUES_A_BLOCK // (_SIDE_BY_SIDE * n_columns), 1)
-    lows, highs = [], []
-    for start in range(0, len(values), step):
-        block = values[start : start + step]
-        if rows is not None and not (marked := rows[start : start + step]).all():
-            block = block.compress(marked, axis=0)
+def extremes(cells: Cells) -> tuple[Floats, Floats]:
+    """Each column's least and greatest value, missing ones aside; NaN where it has none."""
+    return _survey(cells)[:2]
+
+
+def _gaps_of_block(block: Floats) -> tuple[NDArray[np.bool_], NDArray[np.intp], NDArray[np.bool_]]:
+    complete = np.ones(len(block), bool)
+    complete[np.flatnonzero(~np.isfinite(block)) // block.shape[1]] = False
+    return complete, np.isnan(block[~complete]).sum(axis=0), np.isinf(block[~complete]).any(axis=0)
+
+
+def _survey(cells: Cells) -> tuple[Floats, Floats, NDArray[np.intp]]:
+    """By column: the least value, the greatest, and how many are missing."""
+    blocks = cells.map(_survey_block) or [_survey_block(np.full((1, cells.shape[1]), np.nan))]
+    lows, highs, n_missing = zip(*blocks, strict=True)
+    return np.fmin.reduce(lows), np.fmax.reduce(highs), np.sum(n_missing, axis=0)
+
+
+def _survey_block(block: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
+    def reduced(function: np.ufunc) -> Floats:
         # numpy is slow to reduce short rows, so many are laid side by side.
-        whole = len(block) - len(block) % _SIDE_BY_SIDE
-        for part in (block[:whole].reshape(-1, _SIDE_BY_SIDE * n_columns), block[whole:]):
-            if len(part):
-                lows.append(lower.reduce(lower.reduce(part).reshape(-1, n_columns)))
-                highs.append(higher.reduce(higher.reduce(part).reshape(-1, n_columns)))
-    if not lows:
-        return np.full(n_columns, np.nan), np.full(n_columns, np.nan)
-    return lower.reduce(lows), higher.reduce(highs)
+        whole, width = len(block) - len(block) % _SIDE_BY_SIDE, block.shape[1]
+        wide = block[:whole].reshape(-1, _SIDE_BY_SIDE * width)
+        rest = function.reduce(wide).reshape(-1, width) if whole else block[:0]
+        return np.asarray(function.reduce(np.concatenate([rest, block[whole:]])))
+
+    if np.isnan(low := reduced(np.minimum)).any():
+        return reduced(np.fmin), reduced(np.fmax), np.isnan(block).sum(axis=0)
+    return low, reduced(np.maximum), np.zeros(len(low), np.intp)
 
 
 def refuse_infinite(names: Iterable[str], where: str) -> None:

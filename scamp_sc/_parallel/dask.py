@@ -1,10 +1,12 @@
-"""A pool's workers when they are a Dask cluster, which may grow, shrink or start empty."""
+"""Work on a Dask cluster, which may grow, shrink or start empty: blocks, and a pool's tasks."""
 
 from __future__ import annotations
 
 import contextlib
+import sys
 import time
 import uuid
+from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
 from types import NoneType
 from typing import Any
@@ -13,6 +15,45 @@ from . import worker
 from .worker import Parcel, Task
 
 _RECOUNT_SECONDS = 0.2
+
+
+def is_client(executor: object) -> bool:
+    distributed = sys.modules.get("distributed")
+    return distributed is not None and isinstance(executor, distributed.Client)
+
+
+def client_for(array: Any, executor: object) -> Any:
+    """The client that holds the array's blocks, else the given one, else Dask's choice, or None."""
+    if "distributed" not in sys.modules:
+        return None
+    from dask.base import get_scheduler
+    from distributed import futures_of
+
+    if held := futures_of(array):
+        return held[0].client
+    chosen = executor if is_client(executor) else getattr(get_scheduler(), "__self__", None)
+    return chosen if is_client(chosen) else None
+
+
+def map_blocks(
+    client: Any, array: Any, function: Callable[..., Any], jobs: Mapping[int, tuple[Any, ...]]
+) -> list[Any]:
+    """`function(block, *job)` for the numbered blocks of rows, each on the worker that holds it.
+
+    Dask makes a dead worker's blocks and results again.
+    """
+    import dask
+
+    blocks = array.rechunk({1: -1}).to_delayed().ravel()
+    call = dask.delayed(worker.call_on_block, pure=False)
+    tasks = [call(function, blocks[number], Parcel(job)) for number, job in jobs.items()]
+    # The jobs travel in the graph, as scattered data would be lost with a worker.
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+        futures = client.compute(tasks, optimize_graph=False)
+    try:
+        return [parcel.content for parcel in client.gather(futures)]
+    finally:
+        client.cancel(futures)
 
 
 class Cluster:
@@ -65,7 +106,8 @@ class Cluster:
         lacking = [address for address in holds if not holds[address]]
         if not lacking:
             return
-        with contextlib.suppress(CancelledError, OSError):  # one died meanwhile: a miss will show
+        # If a worker has left meanwhile, a task will miss the payload and be sent again.
+        with contextlib.suppress(CancelledError, KeyError, OSError):
             (remote,) = client.scatter([self._parcel], workers=lacking, broadcast=True, hash=False)
             options = {"allow_other_workers": True, "pure": False, "priority": 1}
             client.gather(

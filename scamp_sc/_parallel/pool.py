@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 from .._core.settings import Resources
-from .dask import Cluster
+from .dask import Cluster, is_client
 from .executors import Processes, Threads
 from .worker import StopFlag, Task
 
@@ -50,7 +49,7 @@ class Pool:
         self._workers: Threads | Processes | Cluster
         if executor is None or isinstance(executor, ThreadPoolExecutor):
             self._workers = Threads(payload, executor, resources.n_jobs)
-        elif _is_dask_client(executor):
+        elif is_client(executor):
             self._workers = Cluster(payload, executor)
         else:
             self._workers = Processes(payload, executor, resources.n_jobs)
@@ -91,8 +90,3 @@ class Pool:
                 "The workers keep losing the matrix. Check that each has the memory to hold it."
             )
         job.future, job.sends = self._workers.submit(task, job.item, again=True), job.sends + 1
-
-
-def _is_dask_client(executor: object) -> bool:
-    distributed = sys.modules.get("distributed")
-    return distributed is not None and isinstance(executor, distributed.Client)

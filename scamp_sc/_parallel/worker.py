@@ -41,6 +41,11 @@ def call(task: Task[T], payload: Any, item: Any, stop: StopFlag) -> Parcel:
         return Parcel(task(payload, item, stop))
 
 
+def call_on_block(function: Callable[..., Any], block: Any, job: Parcel) -> Parcel:
+    with one_blas_thread():
+        return Parcel(function(block, *job.content))
+
+
 _kept: dict[str, tuple[Any, StopFlag]] = {}
 
 

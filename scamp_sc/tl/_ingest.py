@@ -147,7 +147,7 @@ def ingest(
                 limits={reference.features.index(str(name)): (a, b) for name, a, b in ends},
                 reference_adata=adata_ref,
             )
-            table = replace(table, values=cells.whole())
+            table = replace(table, cells=cells)
     units = Units.fit(Cells(reference.examples.values), measured=not is_embedding, limits={})
     assignment = classify(reference.examples, units, table.cells, Resources(n_jobs=n_threads))
     if assignment.outlier.mean() > _SUSPICIOUS_OUTLIER_SHARE:

@@ -246,7 +246,7 @@ def scamp(
             cells, batches = _batches.align(
                 adata, table.cells, table.features, table.rows, batches, settings.limits, seed
             )
-            table = replace(table, values=cells.whole())
+            table = replace(table, cells=cells)
     units = Units.fit(table.cells, measured=settings.method != "adaptive", limits=settings.limits)
     clustering = _cluster.cluster(table.cells, units, settings, resources)
     _warn_if_unsettled(clustering)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import scamp_sc as ss
 from scamp_sc import _input
+from scamp_sc._core.cells import Cells
 from tests.cases import MARKERS, ballots, panel, run, wrap
 
 
@@ -68,7 +69,6 @@ def test_extremes_are_those_of_pandas(n_rows, n_columns, missing, masked):
     values = rng.normal(size=(n_rows, n_columns))
     values[rng.random(values.shape) < missing] = np.nan
     rows = rng.random(n_rows) < (0.3 if masked else 1)
-    for skip in (False, True):
-        expected = pd.DataFrame(values[rows])
-        found = _input.extremes(values, rows, skip_missing=skip)
-        np.testing.assert_array_equal(found, [expected.min(skipna=skip), expected.max(skipna=skip)])
+    expected = pd.DataFrame(values[rows])
+    found = _input.extremes(Cells(values).only(rows))
+    np.testing.assert_array_equal(found, [expected.min(), expected.max()])

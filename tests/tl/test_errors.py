@@ -42,7 +42,7 @@ BAD_OPTIONS = [
     ({"mask_obs": np.arange(250)}, TypeError, "True and False"),
     ({"mask_obs": pd.array([True, None] * 125)}, TypeError, "missing"),
     ({"mask_obs": [False] * 250}, ValueError, "selects nothing"),
-    ({"mask_obs": np.arange(250) < 9}, ValueError, "Too few rows: 9"),
+    ({"mask_obs": np.arange(250) < 5}, ValueError, "Too few rows: 5"),
     ({"gamma": 0}, ValueError, "`gamma` must be above 0"),
     ({"gamma": np.inf}, ValueError, "finite"),
     ({"limits": {"CD3": (5, 1)}}, ValueError, "floor below"),

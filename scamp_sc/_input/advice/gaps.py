@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._core.cells import Cells
 from ..._messages import counted, warn
 from ..._names import listed
 from ..counts import whole_share
@@ -87,7 +89,7 @@ def _has_a_filled_run(place: int, sample: Sample) -> bool:
 
 
 def warn_of_rows_without_counts(
-    values: NDArray[np.floating],
+    cells: Cells,
     markers: NDArray[np.intp],
     sample: Sample,
     is_raw: bool,
@@ -96,22 +98,30 @@ def warn_of_rows_without_counts(
     """Name the rows in which all `markers` are zero, unless sparse markers explain them."""
     is_zero = sample == 0
     rarest_first = markers[np.argsort(is_zero.sum(axis=1))]
-    empty = np.flatnonzero(values[:, rarest_first[0]] == 0)
-    for column in rarest_first[1:]:
-        empty = empty[values[empty, column] == 0]
+    n_positive = np.concatenate(cells.map(partial(_count_to_two, columns=rarest_first)))
+    empty = np.flatnonzero(n_positive == 0)
     is_zero = is_zero[:, ~is_zero.all(axis=0)]
     if not (len(empty) and is_zero.size):
         return
-    share = len(empty) / len(values)
+    share = len(empty) / len(cells)
     if np.prod(is_zero.mean(axis=1)) >= _RARE * share:
         return
     # Among transformed values, they may be a population, or the dimmest of many dim cells.
-    if not (is_raw and whole_share(sample.ravel()) > 0.5):
-        n_positive = np.count_nonzero((values != 0)[:, markers], axis=1)
-        if share > _POPULATION or np.mean(n_positive == 1) >= _NEARLY_EMPTY * share:
-            return
+    are_counts = is_raw and whole_share(sample.ravel()) > 0.5
+    if not are_counts and (
+        share > _POPULATION or np.mean(n_positive == 1) >= _NEARLY_EMPTY * share
+    ):
+        return
     warn(
         f"No counts at all in {counted(len(empty), 'row')}: {listed(names_of(empty))}. They "
         "are used as cells that lack every marker. If they are empty droplets or failed "
         "measurements, leave them out with `mask_obs`."
     )
+
+
+def _count_to_two(block: NDArray[np.floating], columns: NDArray[np.intp]) -> NDArray[np.uint8]:
+    """How many of these columns are not zero in each row, where 2 stands for more as well."""
+    counts = (block[:, columns[:2]] != 0).astype(np.uint8) @ np.ones(len(columns[:2]), np.uint8)
+    few = np.flatnonzero(counts < 2)
+    counts[few] = np.count_nonzero(block[few][:, columns], axis=1).clip(max=2)
+    return np.asarray(counts)

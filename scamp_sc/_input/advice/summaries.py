@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._core.cells import Cells
 from ..._messages import warn
 from ..._names import listed
 
@@ -45,19 +47,30 @@ def warn_of_summary_rows(n_rows: int, total: int | None, names_of: RowNames) -> 
     return rows
 
 
-def find_total(values: NDArray[np.floating]) -> int | None:
+def find_total(cells: Cells) -> int | None:
     """The row that is the sum of the others."""
-    n_columns = values.shape[1]
-    # It is the largest value in most columns, so reading two of them rules out nearly any table.
+    lengths, sums, places, peaks = map(np.array, zip(*cells.map(_sums_and_peaks), strict=True))
+    places += (lengths.cumsum() - lengths)[:, None]
     with np.errstate(over="ignore", invalid="ignore"):
-        for place in sorted({n_columns // 2, n_columns // 4}):
-            column = np.ascontiguousarray(values[:, place])
-            row = int(np.abs(column).argmax())
-            if abs(column[row]) < _LEAST_RATIO * abs(column.sum(dtype=np.float64) - column[row]):
-                continue
-            if is_total(values[row], values.sum(axis=0, dtype=np.float64)):
-                return row
+        sums = sums.sum(axis=0)
+        for at, column in enumerate(_telling_columns(cells.shape[1])):
+            block = np.abs(peaks[:, at, column]).argmax()
+            row = peaks[block, at]
+            is_large = abs(row[column]) >= _LEAST_RATIO * abs(sums[column] - row[column])
+            if is_large and is_total(row, sums):
+                return int(places[block, at])
     return None
+
+
+def _telling_columns(n_columns: int) -> list[int]:
+    """A total is the largest value in most columns, so it is enough to seek it in two."""
+    return sorted({n_columns // 2, n_columns // 4})
+
+
+def _sums_and_peaks(block: NDArray[np.floating]) -> tuple[Any, ...]:
+    places = [np.abs(block[:, column]).argmax() for column in _telling_columns(block.shape[1])]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return len(block), np.einsum("ij->j", block, dtype=np.float64), places, block[places]
 
 
 def is_total(row: NDArray[np.floating], sums: NDArray[np.float64]) -> bool:
