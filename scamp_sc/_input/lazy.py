@@ -27,6 +27,9 @@ def read_cells(matrix: Matrix, columns: ArrayLike) -> Cells:
     are_few = len(columns) < _FEW_COLUMNS * matrix.shape[1]
     if is_in_memory(matrix) or are_few or sparse_format(matrix) == "csc":
         return Cells(read_columns(matrix, columns))
+    if is_dask(matrix) and matrix.numblocks[1] > 1 and len(set(columns)) < matrix.shape[1]:
+        ascending, columns = np.unique(columns, return_inverse=True)
+        matrix = matrix[:, ascending]  # the other chunks are then never computed
     return Cells(_Lazy(matrix, columns))
 
 
