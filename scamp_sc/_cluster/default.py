@@ -14,7 +14,7 @@ from .._core.cells import Cells
 from .._core.result import Clustering, Labels
 from .._core.settings import Resources, Settings
 from .._core.tuning import Tuning
-from .._naming.naming import name_clusters
+from .._naming import name_clusters
 from .._naming.runoff import run_off
 from .._parallel.worker import Task
 from .._prepare import Units, originals, smoothed
@@ -95,7 +95,9 @@ class AdaptiveRun:
             if sizes[-1] < settings.min_size and len(sizes) > 1:
                 cluster[~survivors(sizes, settings.min_size)[cluster]] = -1
                 continue
-            into, names = name_clusters(self._X, tally.cluster, self._units.limits, settings)
+            into, names = name_clusters(
+                Cells(self._X), tally.cluster, self._units, settings.boundaries
+            )
             if into.max() == len(into) - 1:
                 break
             cluster = into.astype(np.int32)[cluster]

@@ -5,15 +5,17 @@ drops out in half of a cluster's cells, whereas a mean counts both how often a g
 strongly.
 """
 
-from .choose import Markers, choose_markers, describe_by_all, separation
-from .moments import Moments, cluster_moments, contrast
+from .._naming.moments import Moments
+from .choose import Markers, describe_by_all
+from .names import name_by_genes
+from .nodes import name_nodes_by_genes
+from .read import cluster_moments
 
 __all__ = [
     "Markers",
     "Moments",
-    "choose_markers",
     "cluster_moments",
-    "contrast",
     "describe_by_all",
-    "separation",
+    "name_by_genes",
+    "name_nodes_by_genes",
 ]

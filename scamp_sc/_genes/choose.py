@@ -6,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtri, erf, ndtri
+from scipy.special import chdtri, ndtri
 
+from .._naming.moments import Moments, separation
 from .levels import UNMEASURED, cluster_levels, estimate_boundaries
-from .moments import Moments, contrast
 
 _FALSE_BOUNDARIES = 0.01  # expected over all features, were the clusters drawn at random
 _USUAL_TERMS = 3
 _USEFUL_SHARE = 0.15  # of the remaining confusion, for a term that the label could do without
 _ABSENCE_WEIGHT = 0.4  # what a cluster has says more than what it lacks
 _MIDDLE_WEIGHT = 0.6  # and an extreme level more than one between
-_LEAST_FOLD_WEIGHT = 0.2
+_LEAST_STEADINESS = 0.1
 _SCREEN_ALPHA = 0.05
 _SHORTLIST = 20  # features a cluster, for each direction
+_RIVALS = 16  # of many clusters, each is compared with so many near ones and so many others
 
 
 class Markers(NamedTuple):
@@ -26,53 +27,67 @@ class Markers(NamedTuple):
 
     columns: NDArray[np.intp]
     boundaries: list[NDArray[np.float64]]  # for each of `columns`
-    level: NDArray[np.intp]  # clusters × `columns`; negative where nothing was measured
+    level: NDArray[np.intp]  # clusters × `columns`; negative where a cluster has no one level
     terms: list[list[int]]  # for each cluster, positions in `columns`, most telling first
 
+    def named_only(self, also: list[int]) -> Markers:
+        """Without the columns that no term names, but for those positions."""
+        named = np.unique([*also, *(at for terms in self.terms for at in terms)]).astype(np.intp)
+        return Markers(
+            self.columns[named],
+            [self.boundaries[at] for at in named],
+            self.level[:, named],
+            [named.searchsorted(terms).tolist() for terms in self.terms],
+        )
 
-def choose_markers(moments: Moments) -> Markers:
-    """Name each cluster by a few features whose levels, together, no other cluster has."""
-    evidence = _evidence(moments)
-    columns = _varying(moments)
-    columns = columns[_shortlist(moments.at(slice(None), columns), evidence)]
-    moments = moments.at(slice(None), columns)
-    boundaries = estimate_boundaries(moments, evidence)
-    level = cluster_levels(moments, boundaries)
-    terms = [_cover(cluster, moments, level, evidence) for cluster in range(len(level))]
-    return _named_only(Markers(columns, boundaries, level, terms))
+
+class Candidates(NamedTuple):
+    """What is known of some features, for choosing among them."""
+
+    moments: Moments
+    appeal: NDArray[np.float64]  # of each feature's name
+    evidence: float
+    span: NDArray[np.float64] | None = None  # each cluster's lowest and highest mean in a batch
+
+    def only(self, columns: NDArray[np.intp]) -> Candidates:
+        moments, span = self.moments.at(slice(None), columns), self.span
+        span = None if span is None else span[..., columns]
+        return Candidates(moments, self.appeal[columns], self.evidence, span)
+
+    def apart(self, cluster: int, others: NDArray[np.intp] | slice) -> NDArray[np.float64]:
+        """Others × features, from -1 to 1: how well each sets the cluster above another."""
+        own, rest = self.moments.at(cluster), self.moments.at(others)
+        apart = separation(own, rest, self.evidence) * self.appeal
+        if self.span is None:
+            return apart
+        (low, high), gap = self.span, own.mean - rest.mean
+        least = np.where(gap > 0, low[cluster] - high[others], high[cluster] - low[others])
+        steadiness = np.divide(least, gap, out=np.ones_like(gap), where=gap != 0)
+        return apart * steadiness.clip(_LEAST_STEADINESS, 1)
 
 
 def describe_by_all(moments: Moments) -> Markers:
     """Name each cluster by every feature that has a boundary, in the features' order."""
-    boundaries = estimate_boundaries(moments, _evidence(moments))
+    boundaries = estimate_boundaries(moments, evidence_for(moments.mean.size))
     level = cluster_levels(moments, boundaries)
-    divided = np.array([len(cuts) > 0 for cuts in boundaries])
-    terms = [np.flatnonzero(divided & (row != UNMEASURED)).tolist() for row in level]
-    return _named_only(Markers(np.arange(len(boundaries)), boundaries, level, terms))
+    terms = every_term(level, boundaries)
+    return Markers(np.arange(len(boundaries)), boundaries, level, terms).named_only([])
 
 
-def _evidence(moments: Moments) -> float:
+def every_term(level: NDArray[np.intp], boundaries: list[NDArray[np.float64]]) -> list[list[int]]:
+    divided = np.array([len(cuts) > 0 for cuts in boundaries], dtype=bool)
+    return [np.flatnonzero(divided & (row != UNMEASURED)).tolist() for row in level]
+
+
+def evidence_for(n_means: int) -> float:
     """The standard errors that a difference needs, given how many are looked at."""
-    return float(-ndtri(_FALSE_BOUNDARIES / (2 * moments.mean.size)))
+    return float(-ndtri(_FALSE_BOUNDARIES / (2 * n_means)))
 
 
-def separation(one: Moments, other: Moments, evidence: float) -> NDArray[np.float64]:
-    """From -1 to 1: how surely a cell of `one` lies above a cell of `other`. They broadcast.
-
-    For normal values this is twice the area under the ROC curve, less one. Differences that
-    chance could explain are shrunk towards zero. So are small fold changes: a gene that is on in
-    one cluster and off in another names it better than a housekeeping gene that is a little up.
-    """
-    effect, errors = contrast(one, other)
-    larger = np.maximum(np.abs(other.mean), np.abs(one.mean)).clip(min=np.finfo(float).tiny)
-    fold = (np.abs(other.mean - one.mean) / larger).clip(_LEAST_FOLD_WEIGHT, 1)
-    return erf(effect / 2) * fold * errors**2 / (errors**2 + evidence**2)
-
-
-def _varying(moments: Moments) -> NDArray[np.intp]:
+def varying(moments: Moments) -> NDArray[np.intp]:
     """The features that pass a lenient analysis of variance, or else the one that comes nearest.
 
-    Most genes do not, and comparing every pair of clusters on them would be most of the work.
+    Most genes do not, and comparing the clusters on them would be most of the work.
     """
     share = moments.cells / np.maximum(moments.cells.sum(axis=0), 1)
     between = (moments.cells * (moments.mean - (share * moments.mean).sum(axis=0)) ** 2).sum(axis=0)
@@ -81,26 +96,45 @@ def _varying(moments: Moments) -> NDArray[np.intp]:
     return np.flatnonzero(ratio >= min(chdtri(max(len(share) - 1, 1), _SCREEN_ALPHA), ratio.max()))
 
 
-def _shortlist(moments: Moments, evidence: float) -> NDArray[np.intp]:
-    """The features that best set some cluster apart from all others, or from any one."""
-    wanted = np.zeros(moments.mean.shape[1], dtype=bool)
-    for cluster in range(len(moments.mean)):
-        apart = separation(moments.at(cluster), moments, evidence)
+def shortlists(candidates: Candidates) -> list[NDArray[np.intp]]:
+    """For each cluster, the features that best set it apart from all others, or from any one."""
+    lists = []
+    for cluster, rivals in enumerate(_rivals(candidates.moments)):
+        apart = candidates.apart(cluster, rivals)
         ranked = np.argsort(apart.sum(axis=0), kind="stable")
-        wanted[ranked[:_SHORTLIST]] = wanted[ranked[-_SHORTLIST:]] = True
-        nearest = np.argsort(np.abs(apart).max(axis=1), kind="stable")[:_SHORTLIST]
-        wanted[np.argsort(apart[nearest], axis=1, kind="stable")[:, -_USUAL_TERMS:]] = True
-    return np.flatnonzero(wanted)
+        from_one = np.argpartition(apart, -min(_USUAL_TERMS, len(ranked)))[:, -_USUAL_TERMS:]
+        best = ranked[:_SHORTLIST], ranked[-_SHORTLIST:], from_one.ravel(), apart.argmin(axis=1)
+        lists.append(np.unique(np.concatenate(best)))
+    return lists
 
 
-def _cover(cluster: int, moments: Moments, level: NDArray[np.intp], evidence: float) -> list[int]:
+def _rivals(moments: Moments) -> NDArray[np.intp]:
+    """Clusters × rivals. To compare all pairs would take time as the square of the clusters."""
+    n_clusters = len(moments.mean)
+    if n_clusters <= 2 * _RIVALS:
+        return np.tile(np.arange(n_clusters), (n_clusters, 1))
+    spread = np.sqrt(moments.variance.mean(axis=0))
+    places = (moments.mean - moments.mean.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    lengths, others = (places**2).sum(axis=1), np.arange(_RIVALS) * n_clusters // _RIVALS
+    nearest = (np.argsort(lengths - 2 * places @ place, kind="stable") for place in places)
+    return np.array([[*order[:_RIVALS], *others] for order in nearest])
+
+
+def cover(
+    cluster: int, candidates: Candidates, level: NDArray[np.intp], shortlist: NDArray[np.intp]
+) -> list[int]:
     """Greedily add the term that best rules out the clusters still confused with this one."""
-    own = level[cluster]
-    differs = (level != own) & (level != UNMEASURED) & (own != UNMEASURED)
-    apart = np.abs(separation(moments.at(cluster), moments, evidence)) * differs
-    appeal = np.select([own == 0, own < level.max(axis=0)], [_ABSENCE_WEIGHT, _MIDDLE_WEIGHT], 1)
+    differs = (level != level[cluster]) & (level[cluster] != UNMEASURED)
+    differs &= level != UNMEASURED
+    is_missed = differs.any(axis=1) & ~differs[:, shortlist].any(axis=1)
+    columns = np.union1d(shortlist, (differs[is_missed] * candidates.appeal).argmax(axis=1))
+    own, differs, top = level[cluster, columns], differs[:, columns], level[:, columns].max(axis=0)
+    # A mixed union has no level to differ by, but its mean still counts.
+    counts = (level[:, columns] != own) & (own != UNMEASURED)
+    apart = np.abs(candidates.only(columns).apart(cluster, slice(None))) * counts
+    appeal = np.select([own == 0, own < top], [_ABSENCE_WEIGHT, _MIDDLE_WEIGHT], 1)
     matching = differs.any(axis=1)  # clusters that the terms so far describe just as well
-    confusion = matching.astype(np.float64)
+    confusion = counts.any(axis=1).astype(np.float64)
     terms: list[int] = []
     while confusion.any():
         gain = confusion @ apart * appeal / confusion.sum()
@@ -112,15 +146,4 @@ def _cover(cluster: int, moments: Moments, level: NDArray[np.intp], evidence: fl
         terms.append(int(gain.argmax()))
         matching &= ~differs[:, terms[-1]]
         confusion *= 1 - apart[:, terms[-1]]
-    return terms
-
-
-def _named_only(markers: Markers) -> Markers:
-    named = sorted({term for terms in markers.terms for term in terms})
-    position = {term: index for index, term in enumerate(named)}
-    return Markers(
-        markers.columns[named],
-        [markers.boundaries[term] for term in named],
-        markers.level[:, named],
-        [[position[term] for term in terms] for terms in markers.terms],
-    )
+    return columns[terms].tolist()

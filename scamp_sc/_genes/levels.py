@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from .moments import Moments, contrast
+from .._naming.moments import Moments, contrast
 
 UNMEASURED = -1
 """The level of a cluster that has only missing values on a feature."""
@@ -96,7 +96,9 @@ def _part_lookalikes(
                 column = int((effect * clear).argmax())
                 cut = _between(*sorted(moments.mean[[one, other], column]))
                 boundaries[column] = np.sort(np.append(boundaries[column], cut))
-                level = cluster_levels(moments, boundaries)
+                level[:, [column]] = cluster_levels(
+                    moments.at(slice(None), [column]), [boundaries[column]]
+                )
 
 
 def _between(low: float, high: float) -> float:

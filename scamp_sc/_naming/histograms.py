@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import irfft, rfft, rfftfreq
 
-from .sample import Sample
+from .profiles import Profiles
 
 N_BINS = 192
 BINS = np.arange(N_BINS)
@@ -53,14 +53,14 @@ def say(sizes: NDArray[np.integer]) -> NDArray[np.float64]:
     return roots / roots.sum()
 
 
-def histograms(sample: Sample, columns: NDArray[np.intp]) -> Iterator[Histogram]:
+def histograms(sample: Profiles, columns: NDArray[np.intp]) -> Iterator[Histogram]:
     """For each of these columns. Several are worked out at a time, to spare numpy's overhead."""
     step = max(1, _VALUES_AT_ONCE // max(sample.values.shape[1], len(sample.sizes) * N_BINS))
     for start in range(0, len(columns), step):
         yield from _histograms(sample._replace(values=sample.values[columns[start : start + step]]))
 
 
-def _histograms(sample: Sample) -> Iterator[Histogram]:
+def _histograms(sample: Profiles) -> Iterator[Histogram]:
     n_columns, n_clusters = len(sample.values), len(sample.sizes)
     ends = np.array([sample.quantile(_TAIL).min(axis=0), sample.quantile(1 - _TAIL).max(axis=0)])
     # Near 1, differences neither overflow nor vanish.

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.cells import Cells
+from .._core.examples import Examples, pick_examples
 from .._core.result import Labels
-from .._core.settings import Settings
+from .._prepare import Units
 from .boundaries import FLANK, NEGATIVE_SHARE, find_boundaries, in_valley, parent_valley
 from .histograms import histograms
-from .sample import Sample
+from .profiles import Cuts, Profiles
 from .words import lookalikes
 
-_MOST = 0.6  # of a cluster's rows, on one side of the first boundary
 _CLEAR = 1.0  # interquartile ranges between two medians, for a column to tell clusters apart
 _MOST_DEBRIS = 0.15  # of the cells
 _FEWEST_FOR_DEBRIS = 4  # columns, and clusters: among fewer, one is dimmest by chance
-
-Cuts = Mapping[int, NDArray[np.float64]]
 
 
 class Names(NamedTuple):
@@ -29,41 +27,25 @@ class Names(NamedTuple):
 
 
 def name_clusters(
-    X: NDArray[np.floating],
-    cluster: NDArray[np.integer],
-    limits: Mapping[int, tuple[float, float]],
-    settings: Settings,
+    cells: Cells, cluster: NDArray[np.integer], units: Units, given: Cuts
 ) -> tuple[NDArray[np.int64], Names]:
     """For each cluster the one that it must join, and the names, which hold if none must.
 
     Clusters join only where the user's own boundaries leave nothing to tell them apart.
     """
-    sample = _censored(Sample.of(X, cluster), limits)
-    names = _name(sample, settings.boundaries, measured=settings.method != "adaptive")
-    return _joins(sample, names.labels, list(settings.boundaries)), names
+    examples = pick_examples(cells, cluster)
+    names = name_examples(examples, units, given)
+    return _joins(_censored(Profiles.of(examples), units), names.labels, list(given)), names
 
 
-def name_groups(
-    X: NDArray[np.floating],
-    cluster: NDArray[np.integer],
-    limits: Mapping[int, tuple[float, float]],
-    given: Cuts,
-    *,
-    measured: bool = True,
-) -> Names:
-    """The names of any partition. A column that is `given` keeps just those boundaries."""
-    return _name(_censored(Sample.of(X, cluster), limits), given, measured=measured)
+def name_examples(examples: Examples, units: Units, given: Cuts) -> Names:
+    """A column that is `given` keeps just those boundaries."""
+    return _name(_censored(Profiles.of(examples), units), given, measured=units.measured)
 
 
-def label_clusters(
-    X: NDArray[np.floating], cluster: NDArray[np.integer], boundaries: Cuts
-) -> Labels:
-    """The labels of any partition under these boundaries and no others."""
-    return _labels(Sample.of(X, cluster), boundaries)
-
-
-def lie_in_valleys(sample: Sample, boundaries: Cuts) -> NDArray[np.bool_]:
+def lie_in_valleys(examples: Examples, boundaries: Cuts) -> NDArray[np.bool_]:
     """For each boundary, column by column: whether it lies in a valley of all cells."""
+    sample = Profiles.of(examples)
     columns = sorted(boundaries)
     shapes = histograms(sample, np.array(columns, np.intp))
     found = [in_valley(shape, boundaries[at]) for at, shape in zip(columns, shapes, strict=True)]
@@ -74,8 +56,8 @@ def _twins(labels: Labels) -> list[NDArray[np.intp]]:
     return lookalikes([row.tobytes() for row in np.hstack(labels)])
 
 
-def _censored(sample: Sample, limits: Mapping[int, tuple[float, float]]) -> Sample:
-    for column, (floor, ceiling) in limits.items():
+def _censored(sample: Profiles, units: Units) -> Profiles:
+    for column, (floor, ceiling) in units.limits.items():
         values = sample.values[column]
         # Never past the values: a limit may not fit their type.
         ends = np.clip([floor, ceiling], float(values.min()), float(values.max()))
@@ -83,21 +65,21 @@ def _censored(sample: Sample, limits: Mapping[int, tuple[float, float]]) -> Samp
     return sample
 
 
-def _name(sample: Sample, given: Cuts, *, measured: bool) -> Names:
+def _name(sample: Profiles, given: Cuts, *, measured: bool) -> Names:
     free = np.setdiff1d(np.arange(len(sample.values)), list(given))
     boundaries, debris = dict(given), _debris(sample) & measured
     for column, histogram in zip(free.tolist(), histograms(sample, free), strict=True):
         if len(cuts := find_boundaries(histogram, measured=measured, debris=debris)):
             boundaries[column] = cuts
-    labels, n_cuts = _labels(sample, boundaries), sum(map(len, boundaries.values()))
+    labels, n_cuts = sample.labels(boundaries), sum(map(len, boundaries.values()))
     for twins in _twins(labels):
         _add_parent_valleys(sample, twins, free, boundaries, measured)
     if sum(map(len, boundaries.values())) > n_cuts:
-        labels = _labels(sample, boundaries)
+        labels = sample.labels(boundaries)
     return Names(labels, dict(sorted(boundaries.items())))
 
 
-def _debris(sample: Sample) -> NDArray[np.bool_]:
+def _debris(sample: Profiles) -> NDArray[np.bool_]:
     """Marks a small cluster that is plainly dimmer than every other on most columns."""
     low, median = sample.quantile(0.25), sample.quantile(0.5)
     if min(low.shape) < _FEWEST_FOR_DEBRIS:
@@ -107,19 +89,8 @@ def _debris(sample: Sample) -> NDArray[np.bool_]:
     return (is_dimmest.mean(axis=1) > 0.5) & (sample.sizes < _MOST_DEBRIS * sample.sizes.sum())
 
 
-def _labels(sample: Sample, boundaries: Cuts) -> Labels:
-    """A label leaves out a column on which the cluster is neither negative nor positive."""
-    medians = sample.quantile(0.5)
-    level, n_levels = np.zeros((2, *medians.shape), np.int16)
-    for column, cuts in boundaries.items():
-        level[:, column], n_levels[:, column] = cuts.searchsorted(medians[:, column]), len(cuts) + 1
-    positive = sample.share_positive(boundaries)
-    named = np.maximum(positive, 1 - positive) >= _MOST
-    return Labels(level * named, n_levels * named)
-
-
 def _add_parent_valleys(
-    sample: Sample,
+    sample: Profiles,
     twins: NDArray[np.intp],
     free: NDArray[np.intp],
     boundaries: dict[int, NDArray[np.float64]],
@@ -148,7 +119,7 @@ def _add_parent_valleys(
             added.append((column, cut))
 
 
-def _is_crowded(sample: Sample, column: int, cut: float, medians: NDArray[np.float64]) -> bool:
+def _is_crowded(sample: Profiles, column: int, cut: float, medians: NDArray[np.float64]) -> bool:
     """Whether other clusters fill the gap between two, so that a cut would cross their peak."""
     places, reach = np.array([cut, *medians]), np.abs(medians / 8 - cut / 8).min()
     near = sample.share_above(column, places - reach) - sample.share_above(column, places + reach)
@@ -156,7 +127,7 @@ def _is_crowded(sample: Sample, column: int, cut: float, medians: NDArray[np.flo
     return bool(at_cut > FLANK * max(at_medians))
 
 
-def _joins(sample: Sample, labels: Labels, fixed: list[int]) -> NDArray[np.int64]:
+def _joins(sample: Profiles, labels: Labels, fixed: list[int]) -> NDArray[np.int64]:
     """Join clusters with one label that differ clearly on no column but the `fixed` ones."""
     into = np.arange(len(sample.sizes))
     if not fixed:

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import entr
 
-from .._core.result import Labels
 from . import histograms
 from .words import lookalikes
 
@@ -23,16 +22,19 @@ _MOST_TERMS = 5  # more only where another cluster would have the same name
 _MOST_GATES = 60  # the cleanest columns of a wide table
 _OWN = 0.1  # of the other branch may be positive for a marker that stands for this one
 _MOST = 0.75  # of a marker's positive cells must lie in a branch, for it to open the names there
+_NEXT_TERM = 0.3  # what a term says of a cluster, beside the one before it
 
 Term = tuple[int, int]
 """A column, and 0 for negative, 1 for positive, or more for a level above another positive one."""
 
 
 def short_terms(
-    labels: Labels, positive: NDArray[np.float64], sizes: NDArray[np.intp]
+    level: NDArray[np.integer], positive: NDArray[np.float64], sizes: NDArray[np.integer]
 ) -> list[list[Term]]:
-    """For each cluster. `positive` is its share of cells above each column's first boundary."""
-    level = np.where(labels.n_levels > 0, labels.level, -1)
+    """For each cluster. `positive` is its share of cells above each column's first boundary.
+
+    `level` is -1 where a cluster has none.
+    """
     sign = level.clip(max=1)
     say = histograms.say(sizes)
     clean = _cleanness(positive, say) * (sign == 1).any(axis=0)
@@ -54,6 +56,16 @@ def short_terms(
     _add_brightness(terms, level, ranked)
     _trim(terms)
     return terms
+
+
+def merits(
+    level: NDArray[np.integer], positive: NDArray[np.float64], sizes: NDArray[np.integer]
+) -> NDArray[np.float64]:
+    """Clusters × columns: the earlier a column comes in a cluster's short name, the more merit."""
+    place = np.full(level.shape, _MOST_TERMS)
+    for cluster, terms in enumerate(short_terms(level, positive, sizes)):
+        place[cluster, [at for at, _ in terms]] = np.arange(len(terms)).clip(max=_MOST_TERMS)
+    return _NEXT_TERM**place * _cleanness(positive, histograms.say(sizes))
 
 
 def _cleanness(positive: NDArray[np.float64], say: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.examples import Examples
 from .._core.result import Labels
 from .._names import unique_names
-from .sample import Sample
+from .profiles import Cuts, Profiles, known_levels
 from .short import Term, short_terms
+from .unions import Alternatives
 from .words import UNNAMED, degree_text, degree_word, level_word, lookalikes, sign_text
 
 _STEP = 0.5  # of the widest gap between neighbours, for another gap to be a step too
@@ -26,31 +28,53 @@ class Wording(NamedTuple):
     short: list[str]  # "CD3+ CD4- CD27(higher)"
 
 
-def word_clusters(
-    X: NDArray[np.floating],
-    cluster: NDArray[np.integer],
-    labels: Labels,
-    boundaries: Mapping[int, NDArray[np.float64]],
-    features: Sequence[str],
-    sizes: NDArray[np.integer] | None = None,
-) -> Wording:
-    """Rows of `labels` past the clusters are ignored. Give `sizes` if `X` is an uneven sample."""
-    sample = Sample.of(X, cluster, sizes)
-    labels = Labels(*(table[: len(sample.sizes)] for table in labels))
-    terms = label_terms(features, labels)
-    degrees = _degrees(sample, terms)
-    whole = [
-        ", ".join([*own, *(degree_text(features[at], *step) for at, step in steps.items())])
-        for own, steps in zip(terms, degrees, strict=True)
-    ]
+class Outline(NamedTuple):
+    """What the wording reads of the values. Clusters × columns, but for `sizes`."""
 
+    positive: NDArray[np.float64]  # the share above the first boundary
+    centres: NDArray[np.float64]
+    spreads: NDArray[np.float64]
+    sizes: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, profiles: Profiles, positive: NDArray[np.float64]) -> Outline:
+        low, middle, high = (profiles.quantile(share) / 8 for share in (0.1, 0.5, 0.9))
+        # The tails count too, since the medians of a mostly-zero marker are all zero.
+        return cls(positive, low / 2 + middle + high / 2, high - low, profiles.sizes)
+
+
+def word_clusters(
+    examples: Examples, labels: Labels, boundaries: Cuts, features: Sequence[str]
+) -> Wording:
+    """Rows of `labels` past the clusters are ignored."""
+    profiles, n_clusters = Profiles.of(examples), len(examples.sizes)
+    labels = Labels(*(table[:n_clusters] for table in labels))
     positive = np.where(labels.n_levels > 0, labels.level > 0, 0.5)
-    positive[:, list(boundaries)] = sample.share_positive(boundaries)[:, list(boundaries)]
-    signs = short_terms(labels, positive, sample.sizes)
-    short = [
-        _short_text(features, own, steps)
-        for own, steps in zip(signs, _degrees(sample, list(map(frozenset, signs))), strict=True)
-    ]
+    positive[:, list(boundaries)] = profiles.share_positive(boundaries)[:, list(boundaries)]
+    outline = Outline.of(profiles, positive)
+    return word(labels, known_levels(labels), outline, features, [Alternatives()] * n_clusters)
+
+
+def word(
+    labels: Labels,
+    least: NDArray[np.integer],
+    outline: Outline,
+    features: Sequence[str],
+    mixes: Sequence[Alternatives],
+) -> Wording:
+    """`least` is as `known_levels(labels)`, but 1 where a union is positive at several levels."""
+    terms = label_terms(features, labels)
+    for group, at in np.argwhere(least > known_levels(labels)):
+        terms[group] += (sign_text(features[at], 1),)
+    signs = short_terms(least, outline.positive, outline.sizes)
+    kinds = [frozenset(mix.terms) for mix in mixes]
+    degrees = _degrees(outline, list(zip(terms, kinds, strict=True)))
+    short_degrees = _degrees(outline, list(zip(map(frozenset, signs), kinds, strict=True)))
+    whole, short = [], []
+    for group, mix in enumerate(mixes):
+        steps = [degree_text(features[at], *step) for at, step in degrees[group].items()]
+        whole.append(mix.after(", ".join([*terms[group], *steps]), features))
+        short.append(mix.after(_short_text(features, signs[group], short_degrees[group]), features))
     # Features with odd names can make different terms read the same.
     whole, short = (unique_names(text or UNNAMED for text in texts) for texts in (whole, short))
     return Wording(whole, short)
@@ -77,15 +101,11 @@ def _short_text(features: Sequence[str], signs: list[Term], degrees: Degrees) ->
     return " ".join(texts.values())
 
 
-def _degrees(sample: Sample, names: Sequence[Hashable]) -> list[Degrees]:
+def _degrees(outline: Outline, names: Sequence[Hashable]) -> list[Degrees]:
     """Rank clusters with equal names on the columns where they differ most."""
     degrees: list[Degrees] = [{} for _ in names]
     pending = lookalikes(names)
-    if not pending:
-        return degrees
-    low, middle, high = (sample.quantile(share) / 8 for share in (0.1, 0.5, 0.9))
-    # The tails count too, since the medians of a mostly-zero marker are all zero.
-    centres, spreads = low / 2 + middle + high / 2, high - low
+    centres, spreads = outline.centres, outline.spreads
     while pending:
         members = pending.pop()
         gaps = np.diff(np.sort(centres[members], axis=0), axis=0)

@@ -6,7 +6,7 @@ from .encode import encode_clustering, encode_dip, encode_groups, encode_ingeste
 from .genes import Genes
 from .joined import refuse_joined
 from .layout import clustering_keys, is_result
-from .markers import StoredMarkers, annotated_moments, has_markers, read_markers, write_markers
+from .markers import StoredMarkers, has_markers, read_markers, write_markers
 from .naming import current_markers, read_naming, require_markers
 from .read import StoredResult, read_dip, read_result
 from .tables import boundaries_table, limits_table
@@ -16,7 +16,6 @@ __all__ = [
     "Genes",
     "StoredMarkers",
     "StoredResult",
-    "annotated_moments",
     "boundaries_table",
     "categories",
     "category_colors",

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._core.cells import Cells
 from .._core.examples import Examples
-from .._naming.naming import name_groups
+from .._naming import Names, Wording, name_groups
+from .._prepare import Units
 from .encode import encode_groups
 from .layout import is_clustering
 from .read import read_result
@@ -30,9 +32,24 @@ def encode_cut(
     column = pd.Index(origin.features).get_indexer(origin.limits["feature"])
     limits = dict(zip(column, origin.limits[["floor", "ceiling"]].to_numpy(), strict=True))
     measured = "n_pcs" not in origin.params
-    named = name_groups(values, part, limits, boundaries_by_column(origin), measured=measured)
+    limits = {at: (floor, ceiling) for at, (floor, ceiling) in limits.items()}
+    units = Units.fit(Cells(values), measured=measured, limits=limits)
+    leaves = stored.tree.leaves
+    held = np.flatnonzero(part_of_leaf[leaves] >= 0)
+    pairs = np.c_[part_of_leaf[leaves], stored.group_of_leaf[leaves]][held]
+    pairs, piece = np.unique(pairs, axis=0, return_inverse=True)
+    of_example = piece[held.searchsorted(examples.cluster[np.isin(examples.cluster, held)])]
+    pieces = Examples(values, of_example, np.bincount(piece, examples.sizes[held]).astype(int))
+    named = name_groups(pieces, pairs[:, 0], units, boundaries_by_column(origin), origin.features)
 
-    fields = encode_groups(cluster, named, origin.features, colors, sample=(values, part))
+    fields = encode_groups(
+        cluster,
+        Names(*named[:2]),
+        origin.features,
+        colors,
+        sample=(values, part),
+        wording=Wording(*named[2:]),
+    )
     fields.obs[""] = categorical(cluster, names)
     fields.obs["_confidence"] = _confidence(stored, part_of_leaf, cluster)
     sizes = np.bincount(part_of_leaf + 1, stored.leaf_sizes)[1:].astype(np.int64)

@@ -11,12 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from .._core.examples import pick_examples
+from .._core.examples import Examples, pick_examples
 from .._core.result import UNCERTAIN, Clustering, Labels
 from .._input import Projection, Source, Table
 from .._names import unique_names
 from .._naming.naming import Names
-from .._naming.wording import label_terms, word_clusters
+from .._naming.wording import Wording, label_terms, word_clusters
 from .._naming.words import UNNAMED
 from .joined import run_stamp
 from .layout import DIP_SUFFIX, FORMAT_VERSION, MARKERS_SUFFIX, OWN_PCA, PCA_SUFFIX, RUN_SUFFIX
@@ -91,14 +91,15 @@ def encode_groups(
     features: Sequence[str],
     colors: Sequence[str],
     *,
-    sample: tuple[NDArray[np.floating], NDArray[np.integer]],
+    sample: tuple[NDArray[np.floating], NDArray[np.int32]],
+    wording: Wording | None = None,
 ) -> Fields:
     """The fields that name any groups, which need no votes. -1 in `cluster` leaves a row out.
 
     `sample` is the values and the groups of some rows of every group, or of all.
     """
     sizes = np.bincount(cluster + 1)[1:]
-    wording = word_clusters(*sample, *names, features, sizes)
+    wording = wording or word_clusters(Examples(*sample, sizes), *names, features)
     numbers = [str(number) for number in range(len(sizes))]
     texts = {"": numbers, "_label": wording.labels, "_short": wording.short}
     fields = _cluster_fields(cluster, texts, colors)

@@ -13,9 +13,9 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .._genes import Markers, Moments, describe_by_all
+from .._genes import Markers, describe_by_all
 from .._names import unique_names
-from .._naming.words import UNNAMED, label_text
+from .._naming.words import UNNAMED
 from .columns import categories, category_colors, obs_column, one_to_one
 from .genes import Genes
 from .joined import refuse_joined
@@ -86,15 +86,12 @@ def write_markers(
     groupby: str,
     groups: pd.Categorical,
     markers: Markers,
+    texts: Sequence[str],
     *,
     features: Sequence[str],
     params: Mapping[str, Any],
 ) -> None:
     """Store `markers`, whose rows are the categories of `groups` and whose columns `features`."""
-    texts = [
-        label_text((features[at], level[at], len(markers.boundaries[at]) + 1) for at in terms)
-        for level, terms in zip(markers.level, markers.terms, strict=True)
-    ]
     names = [str(name) for name in groups.categories]
     labels = _told_apart(texts, names)
     levels = _levels_table(markers, features, labels)
@@ -140,9 +137,9 @@ def read_markers(adata: AnnData, groupby: str) -> StoredMarkers | None:
     return StoredMarkers(adata, groupby, entry, texts, table)
 
 
-def annotated_moments(
-    adata: AnnData, groupby: str, codes: NDArray[np.integer]
-) -> tuple[Moments, list[str]] | None:
+def annotated_blocks(
+    adata: AnnData, groupby: str, rows: NDArray[np.bool_]
+) -> tuple[Any, list[str]] | None:
     """The moments of other groups, on the features that `obs[groupby]` was annotated from.
 
     None if it was not annotated, or if that matrix is gone. -1 in `codes` leaves a row out.
@@ -155,7 +152,7 @@ def annotated_moments(
         return None
     held = set(genes.names)
     names = [str(name) for name in markers.params.get("features", genes.names) if name in held]
-    return (genes.moments(codes, names), names) if names else None
+    return (lambda: genes._blocks(rows, names), names) if names else None
 
 
 def _levels_table(markers: Markers, features: Sequence[str], labels: Sequence[str]) -> pd.DataFrame:

@@ -20,7 +20,6 @@ from .._input import Projection, Source, check_anndata
 from .._messages import warn
 from .._names import find_features, listed, unique_names
 from .._naming.naming import lie_in_valleys
-from .._naming.sample import Sample
 from .._naming.wording import word_clusters
 from .batches import StoredBatches, read_batches
 from .columns import category_colors, obs_column, one_to_one
@@ -132,12 +131,12 @@ class StoredResult:
         terms = self.levels["cluster"], position(self.levels["feature"])
         level[terms], n_levels[terms] = self.levels["level"], self.levels["n_levels"]
         labels = Labels(level, n_levels)
-        return word_clusters(*examples[:2], labels, self._cuts, self.features, examples.sizes).short
+        return word_clusters(examples, labels, self._cuts, self.features).short
 
     @property
     def valley(self) -> NDArray[np.bool_]:
         """For each row of `boundaries`, whether it lies in a valley of all the clustered cells."""
-        return lie_in_valleys(Sample.of(*self.examples), self._cuts)
+        return lie_in_valleys(self.examples, self._cuts)
 
     @property
     def _cuts(self) -> dict[int, NDArray[np.float64]]:

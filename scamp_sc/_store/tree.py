@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 
 from .._core.cells import Cells
 from .._core.examples import Examples, pick_examples
-from .._genes.moments import Moments
-from .._genes.siblings import name_nodes
+from .._genes import name_nodes_by_genes
 from .._names import suggest
+from .._naming import name_nodes
 from .._naming.words import UNNAMED
 from .._tree import NO_NODE, Hierarchy, Tree
 from .columns import categories, obs_column, one_to_one
 from .layout import FORMAT_VERSION, OWN_PCA, PCA_SUFFIX, is_result, readable
-from .markers import annotated_moments, read_markers
+from .markers import annotated_blocks, read_markers
 from .read import StoredResult
 from .tables import text_array
 from .write import Fields, commit
@@ -202,10 +202,10 @@ def encode_tree(
     tree, leaf = hierarchy.tree, hierarchy.leaf
     examples = _examples_of_leaves(tree, leaf, values)
     matrix = StoredResult(adata, groupby, origin)
-    moments = _moments(examples)
     # A component has no negative range.
     signed = {} if "n_pcs" in matrix.params else boundaries_by_column(matrix)
-    positive_above = {column: float(cuts[0]) for column, cuts in signed.items()}
+    cluster = np.zeros(tree.n_nodes + 1, np.intp)
+    cluster[leaf] = categories(obs_column(adata, groupby)).codes
     entry = {
         "format_version": FORMAT_VERSION,
         "derived_from": groupby,
@@ -213,7 +213,7 @@ def encode_tree(
         "forks": pd.DataFrame({"node": tree.forks, **hierarchy.evidence._asdict()}),
         "clusters": hierarchy.cluster_nodes,
         "labels": text_array(
-            name_nodes(tree, tree.leaves, moments, matrix.features, positive_above)
+            name_nodes(tree, examples, cluster[tree.leaves], signed, matrix.features)
         ),
         "examples": examples._asdict(),
         "origin": dict(origin),
@@ -271,22 +271,12 @@ def _examples_of_leaves(
     return Examples(picked.values[kept], picked.cluster[kept], picked.sizes[: len(tree.leaves)])
 
 
-def _moments(examples: Examples) -> Moments:
-    """Of each leaf. The examples are in the leaves' order."""
-    parts = np.split(examples.values, np.flatnonzero(np.diff(examples.cluster)) + 1)
-    mean = np.array([part.mean(axis=0, dtype=np.float64) for part in parts])
-    variance = np.array([part.var(axis=0, dtype=np.float64) for part in parts])
-    return Moments(np.ones_like(mean) * examples.sizes[:, None], mean, variance)
-
-
 def _marker_labels(
     adata: AnnData, groupby: str, tree: Tree, leaf: NDArray[np.integer]
 ) -> dict[str, NDArray[np.object_]]:
     if read_markers(adata, groupby) is None:
         return {}
-    held = np.unique(leaf[leaf != NO_NODE]).astype(np.intp)
-    found = annotated_moments(
-        adata, groupby, np.where(leaf == NO_NODE, -1, held.searchsorted(leaf))
-    )
-    names = [UNNAMED] + [""] * (tree.n_nodes - 1)
-    return {"marker_labels": text_array(name_nodes(tree, held, *found, {}) if found else names)}
+    rows, names = leaf != NO_NODE, [UNNAMED] + [""] * (tree.n_nodes - 1)
+    if found := annotated_blocks(adata, groupby, rows):
+        names = name_nodes_by_genes(tree, found[0], leaf[rows], found[1])
+    return {"marker_labels": text_array(names)}

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import compress
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_matrix
 
 from .. import _input, _store
 from .._checks import flag
-from .._genes import choose_markers, cluster_moments, describe_by_all
+from .._genes import name_by_genes
 from .._input.choose import pick_features
 from .._messages import warn
 from .._names import listed, suggest
@@ -95,12 +95,21 @@ def annotate(
 
     labelled = groups.codes >= 0
     blocks, target_sum = _input.stream(adata, source, labelled, columns, names)
-    if not target_sum:
-        blocks = aligned_blocks(adata, groupby, source, labelled, columns, blocks)
-    moments = cluster_moments(blocks, groups.codes[labelled], len(columns))
-    infinite = ~np.isfinite(moments.variance).all(axis=0)
-    _input.refuse_infinite(compress(names, infinite), str(source))
-    markers = choose_markers(moments) if features is None else describe_by_all(moments)
+    unread = [blocks]
+
+    def read_blocks() -> Iterable[csr_matrix]:
+        blocks = (
+            unread.pop() if unread else _input.stream(adata, source, labelled, columns, names)[0]
+        )
+        return (
+            blocks
+            if target_sum
+            else aligned_blocks(adata, groupby, source, labelled, columns, blocks)
+        )
+
+    markers, texts, _ = name_by_genes(
+        read_blocks, groups.codes[labelled], names, choose=features is None
+    )
     named = [names[column] for column in markers.columns]
     if features is not None and len(named) < len(names):
         warn(
@@ -114,7 +123,7 @@ def annotate(
         params["gene_symbols"] = gene_symbols
     if features is not None or mask_var is not None:
         params["features"] = np.array(names, dtype=object)
-    _store.write_markers(adata, groupby, groups, markers, features=named, params=params)
+    _store.write_markers(adata, groupby, groups, markers, texts, features=named, params=params)
     name_nodes_by_markers(adata, groupby)
     return adata if copy else None
 

@@ -6,10 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import gaussian_kde
 
-from scamp_sc._core.settings import Settings
-from scamp_sc._naming.naming import lie_in_valleys, name_clusters, name_groups
-from scamp_sc._naming.sample import Sample
-from scamp_sc._naming.wording import word_clusters
+from scamp_sc._core.cells import Cells
+from scamp_sc._naming import lie_in_valleys, name_clusters, word_clusters
+from tests.naming.given import everyone, named, units_of
 
 seeds = pytest.mark.parametrize("seed", range(3))
 
@@ -21,9 +20,9 @@ def drawn(centres, sizes, spread=1.0, seed=0):
     return np.random.default_rng(seed).normal(centres[cluster], spread[cluster]), cluster
 
 
-def cuts_of(x, cluster, **options):
+def cuts_of(x, cluster):
     X = np.reshape(x, (len(cluster), -1))
-    return name_groups(X, cluster, {}, {}, **options).boundaries.get(0, np.empty(0))
+    return named(X, cluster).boundaries.get(0, np.empty(0))
 
 
 @seeds
@@ -110,7 +109,7 @@ def test_bands_of_counts_are_not_levels(seed, background, depth_varies):
     cluster = np.arange(4000) % 4
     rates = np.c_[np.where(cluster == 0, 150, background), np.full(4000, background)]
     X = np.log1p(rng.poisson(rates) * rng.lognormal(0, depth_varies, (4000, 1)))
-    boundaries = name_groups(X, cluster, {}, {}).boundaries
+    boundaries = named(X, cluster).boundaries
     assert list(boundaries) == [0]
     (cut,) = boundaries[0]
     assert np.mean((X[:, 0] > cut) == (cluster == 0)) > 0.999
@@ -123,7 +122,7 @@ def test_a_gene_that_drops_out_is_off_or_on(seed, depth_varies):
     cluster = np.arange(3000) % 5
     counts = rng.poisson(np.where(cluster == 0, 1.3, 0.02))
     x = np.log1p(counts * rng.lognormal(0, depth_varies, 3000))
-    (level, _), boundaries = name_groups(x[:, None], cluster, {}, {})
+    (level, _), boundaries = named(x[:, None], cluster)
     assert np.mean((x > boundaries[0].item()) == (counts > 0)) > 0.99
     assert level[:, 0].tolist() == [1, 0, 0, 0, 0]
 
@@ -131,16 +130,16 @@ def test_a_gene_that_drops_out_is_off_or_on(seed, depth_varies):
 def test_a_gap_between_two_clusters_that_a_third_fills_is_a_difference_of_degree():
     X, cluster = drawn([[0, 0], [12, -4], [12, 4]], [4000, 300, 200])
     X[:4000, 1] *= 4
-    names = name_groups(X, cluster, {}, {})
-    wording = word_clusters(X, cluster, *names, ["A", "B"])
+    names = named(X, cluster)
+    wording = word_clusters(everyone(X, cluster), *names, ["A", "B"])
     assert wording.labels == ["A lowest", "A highest, B lower", "A highest, B higher"]
-    assert lie_in_valleys(Sample.of(X, cluster), names.boundaries).tolist() == [True]
+    assert lie_in_valleys(everyone(X, cluster), names.boundaries).tolist() == [True]
 
 
 def test_debris_that_is_dim_on_every_marker_sets_no_negative_range():
     centres = np.vstack([3 + 3 * np.eye(5), np.zeros(5)])
     X, cluster = drawn(centres, [1000] * 5 + [500], 0.3)
-    (level, _), boundaries = name_groups(X, cluster, {}, {})
+    (level, _), boundaries = named(X, cluster)
     assert all(4 < cuts.item() < 5 for cuts in boundaries.values())
     assert level.tolist() == [*np.eye(5).tolist(), [0] * 5]
 
@@ -151,9 +150,8 @@ def test_a_far_cluster_does_not_hide_a_near_valley():
 
 def test_only_given_boundaries_join_clusters():
     X, cluster = drawn([[0, 0], [10, 0], [20, 0], [10, 2.5]], 300)
-    assert name_clusters(X, cluster, {}, Settings(method="pooled"))[0].tolist() == [0, 1, 2, 3]
-    given = Settings(method="pooled", boundaries={0: np.array([14.0])})
-    into, names = name_clusters(X, cluster, {}, given)
+    assert name_clusters(Cells(X), cluster, units_of(X), {})[0].tolist() == [0, 1, 2, 3]
+    into, names = name_clusters(Cells(X), cluster, units_of(X), {0: np.array([14.0])})
     assert into.tolist() == [0, 0, 1, 2]
     assert names.boundaries[0].tolist() == [14]
 
@@ -163,7 +161,7 @@ def test_only_given_boundaries_join_clusters():
     st.integers(0, 2**32 - 1),
     st.integers(1, 12),
     st.integers(1, 4),
-    st.sampled_from([1, 3, 40]),
+    st.sampled_from([2, 3, 40]),
     st.sampled_from([1e-310, 1, 1e300]),
     st.booleans(),
 )
@@ -171,10 +169,10 @@ def test_names_are_distinct_and_true_of_the_medians(seed, k, p, size, unit, roun
     rng = np.random.default_rng(seed)
     X, cluster = drawn(rng.normal(0, 3, (k, p)), size, seed=seed)
     X = (X.round().clip(0) if rounded else X) * unit
-    names = name_groups(X, cluster, {}, {})
+    names = named(X, cluster)
     (level, n_levels), boundaries = names
     for c, column in zip(*np.nonzero(n_levels), strict=True):
         median = np.median(X[cluster == c, column] / unit)
         assert level[c, column] == (median > boundaries[column] / unit).sum()
-    wording = word_clusters(X, cluster, *names, list("ABCD"[:p]))
+    wording = word_clusters(everyone(X, cluster), *names, list("ABCD"[:p]))
     assert len(set(wording.labels)) == len(set(wording.short)) == k

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from scamp_sc._naming.naming import name_groups
-from scamp_sc._naming.wording import word_clusters
+from scamp_sc._naming import word_clusters
+from tests.naming.given import everyone, named
 
 BLOOD = {
     "naive CD4": "CD3 CD4 CD45RA CD27 CCR7",
@@ -20,7 +20,7 @@ BLOOD = {
 def worded(centres, sizes, features, seed=0):
     cluster = np.repeat(np.arange(len(centres)), sizes)
     X = np.random.default_rng(seed).normal(np.array(centres, float)[cluster])
-    return word_clusters(X, cluster, *name_groups(X, cluster, {}, {}), features)
+    return word_clusters(everyone(X, cluster), *named(X, cluster), features)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,0 +1,57 @@
+"""Name any partition of the cells by what its groups' pieces have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.examples import Examples
+from .._core.result import Labels
+from .._prepare import Units
+from .naming import name_examples
+from .profiles import Cuts, Profiles, known_levels
+from .short import merits
+from .unions import Alternatives, find_alternatives, members_of, shared_levels, union_means
+from .wording import Outline, word
+
+
+class GroupNames(NamedTuple):
+    labels: Labels
+    boundaries: dict[int, NDArray[np.float64]]
+    texts: list[str]
+    short: list[str]
+
+
+def name_groups(
+    pieces: Examples,
+    group: NDArray[np.integer],
+    units: Units,
+    boundaries: Cuts,
+    features: Sequence[str],
+) -> GroupNames:
+    """A piece is a group's cells within one cluster, and `group` gives each piece's group.
+
+    Columns that have `boundaries` keep just those. Others may gain some.
+    """
+    own, boundaries = name_examples(pieces, units, boundaries)
+    profiles, sizes = Profiles.of(pieces), pieces.sizes
+    level, positive = known_levels(own), profiles.share_positive(boundaries)
+    sign, unions = level.clip(max=1), members_of(group)
+    levels = np.array([shared_levels(level[union], sizes[union]) for union in unions])
+    signs = np.array([shared_levels(sign[union], sizes[union]) for union in unions])
+    mixes = [Alternatives()] * len(unions)
+    if len(unions) < len(group):
+        merit = merits(level, positive, sizes)
+        mixes = [find_alternatives(sign[union], sizes[union], merit[union]) for union in unions]
+    for number, mix in enumerate(mixes):
+        levels[number, mix.columns] = signs[number, mix.columns] = -1
+
+    n_levels = own.n_levels.max(axis=0) * (levels >= 0)
+    labels = Labels(levels.clip(min=0).astype(np.int16), n_levels.astype(np.int16))
+    tables = (union_means(table, group, sizes) for table in Outline.of(profiles, positive)[:-1])
+    outline = Outline._make([*tables, np.bincount(group, sizes).astype(np.intp)])
+    wording = word(labels, np.maximum(levels, signs), outline, features, mixes)
+    return GroupNames(labels, boundaries, *wording)
