@@ -33,15 +33,26 @@ def example_rows(
     cluster: NDArray[np.integer], n_columns: int, n_clusters: int = 0
 ) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
     """The rows that `pick_examples` takes, and the clusters' sizes."""
+    members = members_of(cluster, n_clusters)[:-1]
+    shared = min(_SHARED_ROWS, _SHARED_VALUES // n_columns)
+    picked = draw_rows(members, shared, _LEAST_OF_A_CLUSTER, np.random.default_rng(0))
+    sizes = np.array([len(rows) for rows in members], np.int64)
+    return np.concatenate([np.empty(0, np.intp), *picked]), sizes
+
+
+def members_of(cluster: NDArray[np.integer], n_clusters: int = 0) -> list[NDArray[np.intp]]:
+    """The ascending rows of each of at least `n_clusters`, and last those of cluster -1."""
     narrow = cluster.astype(np.min_scalar_type(-2 - int(cluster.max())))  # sorted in linear time
     narrow += 1
-    counts = np.bincount(narrow, minlength=n_clusters + 1).astype(np.int64)
-    sizes, shared = counts[1:], min(_SHARED_ROWS, _SHARED_VALUES // n_columns)
-    quotas = np.maximum(sizes * shared // max(sizes.sum(), 1), _LEAST_OF_A_CLUSTER)
-    members = np.split(np.argsort(narrow, kind="stable"), np.cumsum(counts)[:-1])[1:]
-    rng = np.random.default_rng(0)
-    picked = [
-        rng.choice(rows, min(quota, len(rows)), replace=False)
-        for rows, quota in zip(members, quotas, strict=True)
-    ]
-    return np.concatenate([np.empty(0, np.intp), *picked]), sizes
+    counts = np.bincount(narrow, minlength=n_clusters + 1)
+    unlabelled, *members = np.split(np.argsort(narrow, kind="stable"), np.cumsum(counts)[:-1])
+    return [*members, unlabelled]
+
+
+def draw_rows(
+    members: list[NDArray[np.intp]], shared: int, least: int, rng: np.random.Generator
+) -> list[NDArray[np.intp]]:
+    """Of each cluster, in random order, its share of `shared` rows, but no fewer than `least`."""
+    total = max(sum(map(len, members)), 1)
+    quotas = [min(max(len(rows) * shared // total, least), len(rows)) for rows in members]
+    return [rng.choice(*each, replace=False) for each in zip(members, quotas, strict=True)]

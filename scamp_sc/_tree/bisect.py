@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.linalg import lapack
 
+from .._core.cells import Floats
+from .._core.vectors import dot
 from .._jit import kernel
-from .algebra import centre, dot, invert, leading_axes
-from .space import Floats
+from .rules import Rule
 
 # Later components of one cluster are mostly noise. An embedding spreads a state over more of them.
 _N_AXES_MEASURED, _N_AXES_EMBEDDED = 5, 10
@@ -31,11 +32,14 @@ class Bisection(NamedTuple):
     form: Floats  # the quadratic's lower triangle, for z with a 1 added
     gain: float  # the variance that lies between the sides; 0 if a side is empty
 
-    def sides(self, values: Floats) -> NDArray[np.bool_]:
-        z, odds = self.axes @ values.T, np.empty(len(values), np.float32)
-        z -= (self.axes @ self.origin).astype(np.float32)[:, None]
-        _evaluate(self.form, z, odds)
-        return odds > 0
+    def rule(self) -> Rule:
+        axes, bends = self.form[-1:, :-1] @ self.axes, np.zeros(1)
+        if (squares := self.form[:-1, :-1]).any():
+            factors, turn = np.linalg.eigh((squares + squares.T) / 2)
+            axes, bends = np.concatenate([axes, turn.T @ self.axes]), np.append(bends, factors)
+        offsets = axes @ self.origin
+        offsets[0] -= self.form[-1, -1]
+        return Rule(axes, offsets, bends)
 
 
 def bisect(values: Floats, *, measured: bool) -> Bisection:
@@ -45,9 +49,9 @@ def bisect(values: Floats, *, measured: bool) -> Bisection:
     may differ in spread, as positive and negative cells do. In an embedding spread follows the
     depth of sequencing, so they share it, and the cut is a plane.
     """
-    values = values.copy()
-    origin = centre(values)
-    axes = leading_axes(values, _N_AXES_MEASURED if measured else _N_AXES_EMBEDDED)
+    origin = np.full(len(values), 1 / len(values), np.float32) @ values
+    values = values - origin
+    axes = _leading_axes(values, _N_AXES_MEASURED if measured else _N_AXES_EMBEDDED)
     z = axes @ values.T
     unit = max(float(np.vdot(z, z)) / z.size, 1e-12) ** 0.5
     z /= unit
@@ -59,6 +63,13 @@ def bisect(values: Floats, *, measured: bool) -> Bisection:
     n_steps, own_spread = 0 if is_in_gap else _N_STEPS, _OWN_SPREAD if measured else 0.0
     gain = _fit_gaussians(z, form, n_steps, own_spread, work, shares)
     return Bisection(origin, axes / unit, form, gain * unit**2)
+
+
+def _leading_axes(values: Floats, count: int) -> Floats:
+    """The first principal axes of centred `values`, as rows. scipy's checks would take longer."""
+    width = values.shape[1]
+    axes: Floats = lapack.ssyevr(values.T @ values, range="I", il=max(width - count, 0) + 1)[1]
+    return np.ascontiguousarray(axes.T[:count][::-1])
 
 
 @kernel(allocates=False)
@@ -163,12 +174,30 @@ def _log_odds(
                 second[side, a, b] = second[side, b, a] = spread + sums / count**2
             second[side, a, last] = second[side, last, a] = sign * first[last, a] / count
         second[side, last, last] = 1
-        weight -= sign * invert(second[side]) / 2
+        weight -= sign * _invert(second[side]) / 2
     for a in range(last + 1):
         for b in range(a + 1):
             is_used = a == last or own_spread > 0
             form[a, b] = (second[1, a, b] - second[0, a, b]) * is_used / (1 + (a == b))
     form[last, last] += weight
+
+
+@kernel(allocates=False)
+def _invert(matrix: Floats) -> float:
+    """Invert a positive definite matrix in place, and return the log of its determinant."""
+    size, determinant = len(matrix), 1.0
+    for at in range(size):
+        pivot = max(matrix[at, at], 1e-12)
+        determinant *= pivot
+        matrix[at, at] = 1
+        for column in range(size):
+            matrix[at, column] /= pivot
+        for row in range(size):
+            if row != at:
+                factor, matrix[row, at] = matrix[row, at], 0
+                for column in range(size):
+                    matrix[row, column] -= factor * matrix[at, column]
+    return np.log(determinant)
 
 
 @kernel(allocates=False, reorders=True)

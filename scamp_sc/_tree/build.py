@@ -1,18 +1,24 @@
-"""Building the tree: join the clusters, divide them, and examine every fork."""
+"""Building the tree: join the clusters, divide them, examine every fork, and place every cell."""
 
 from __future__ import annotations
 
-from itertools import count
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.cells import Cells, Floats
+from .._core.examples import Examples
+from .._core.settings import Resources
 from .._parallel.blas import one_blas_thread
+from .._prepare import Units
+from .coordinates import Coordinates
 from .divide import Divider
 from .evidence import Evidence, Examiner
-from .join import Clusters, join
-from .space import Floats, Space
+from .join import Clusters
+from .rules import Routes
+from .sample import draw_sample
 from .tree import NO_NODE, Tree
 
 _LEAST_LEAVES = 40
@@ -26,46 +32,47 @@ class Hierarchy(NamedTuple):
 
 
 def build_hierarchy(
-    X: Floats,
+    cells: Cells,
     cluster: NDArray[np.integer],
+    examples: Examples,
+    units: Units,
     *,
-    measured: bool,
     n_leaves: int | None = None,
     seed: int = 0,
+    resources: Resources | None = None,
 ) -> Hierarchy:
-    """The tree of clusters 0, 1, …, none empty. Rows of cluster -1 are never read.
+    """The tree of the clusters of `examples`, whose first forks are those of `join_clusters`.
 
-    `measured` says that the columns are markers and no embedding.
+    A cluster with no row in `cells` is one empty leaf. Rows of cluster -1 get no leaf and may hold
+    NaN, but they count against a valley in which they lie. Some row must have a cluster.
     """
-    rng = np.random.default_rng(seed)
-    order = cluster.astype(np.int16).argsort(kind="stable").astype(np.int32)
-    left_out, *members = np.split(order, np.bincount(cluster + 1).cumsum()[:-1])
-    n_clusters = len(members)
+    rng, n_clusters = np.random.default_rng(seed), len(examples.sizes)
+    n_leaves, root = n_leaves or max(2 * n_clusters, _LEAST_LEAVES), 2 * n_clusters - 2
     with one_blas_thread():
-        space = Space(X, order[len(left_out) :], measured=measured, rng=rng)
-        clusters = Clusters(space, members, rng)
-        joins = list(zip(count(n_clusters), join(clusters)))
-        root = 2 * n_clusters - 2
-        divider = Divider(space, members, root + 1, rng)
-        divider.grow(n_leaves or max(2 * n_clusters, _LEAST_LEAVES))
-
-        tree, number = Tree.numbered(root, dict(reversed(joins)) | divider.children)
-        leaves = {number[group]: rows for group, rows in divider.leaves.items()}
+        coordinates = Coordinates.fit(examples, units)
+        clusters = Clusters(examples, coordinates)
+        sample = draw_sample(
+            cells, cluster, clusters.centres, coordinates, n_leaves, rng, resources
+        )
+        divider = Divider(sample, root + 1)
+        divider.grow(n_leaves + np.count_nonzero(sample.sizes == 0))
+        tree, number = Tree.numbered(root, clusters.joins() | divider.children)
         cluster_nodes = np.array([number[group] for group in range(n_clusters)])
-        examiner = Examiner(space, tree, leaves, rng)
-        evidence = examiner.examine(_closest_pairs(tree, cluster_nodes, clusters.separations))
-    leaf = np.full(len(cluster), NO_NODE, dtype=np.int32)
-    for node, rows in leaves.items():
-        leaf[rows] = node
+        leaves = {number[group]: rows for group, rows in divider.leaves.items()}
+        closest = clusters.closest_pairs(tree, cluster_nodes, sample.sizes > 0)
+        evidence = Examiner(sample, tree, leaves, rng).examine(closest)
+    place = partial(_leaves_of, coordinates, *divider.routes(number))
+    leaf = np.concatenate(cells.map(place, cluster, resources=resources))
     return Hierarchy(tree, evidence, cluster_nodes, leaf)
 
 
-def _closest_pairs(
-    tree: Tree, cluster_nodes: NDArray[np.intp], separations: Floats
-) -> dict[int, tuple[int, int]]:
-    pairs = {}
-    for node in tree.forks[: len(cluster_nodes) - 1].tolist():
-        left, right = (np.flatnonzero(tree.holds[at, cluster_nodes]) for at in tree.children[node])
-        one, other = divmod(int(separations[np.ix_(left, right)].argmin()), len(right))
-        pairs[node] = int(cluster_nodes[left[one]]), int(cluster_nodes[right[other]])
-    return pairs
+def _leaves_of(
+    coordinates: Coordinates,
+    routes: Routes,
+    first_steps: NDArray[np.int32],
+    block: Floats,
+    cluster: NDArray[np.integer],
+) -> NDArray[np.int32]:
+    leaf = routes.follow(coordinates.of(block), first_steps[cluster])
+    leaf[cluster < 0] = NO_NODE
+    return leaf

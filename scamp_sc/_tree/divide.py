@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.examples import members_of
 from .bisect import Bisection, bisect
-from .handfuls import set_handfuls_aside
-from .space import Rows, Space, sample
+from .handfuls import LEAST_HANDFUL, farthest_handful
+from .rules import Routes, Rule
+from .sample import Rows, Sample
 
 _FITTED_ROWS = 2000
 # No leaf stays larger than both, so that a population of about 1% can have a node.
 _LARGE_SHARE, _LARGE_ROWS = 0.02, 750
 _LEAST_STATE = 2  # `rank_genes_groups` raises an error on a single cell
+_MOST_HANDFULS = 3  # in a cluster
+
+
+@dataclass(eq=False)
+class _Handful:
+    rule: Rule
+    rows: Rows
+    group: int = -1  # its leaf, once it has one
 
 
 @dataclass
@@ -24,7 +34,8 @@ class _Leaf:
     """Far handfuls follow the bulk's cuts whole, until parting one from it gains as much."""
 
     bulk: Rows
-    handfuls: list[Rows] = field(default_factory=list)
+    weight: float = 1.0  # the cells that each of those rows stands for
+    handfuls: list[_Handful] = field(default_factory=list)
     bisection: Bisection | None = None
     gains: list[float] = field(default_factory=list)  # of each handful, and then of the bisection
 
@@ -32,29 +43,27 @@ class _Leaf:
 class Divider:
     """Divides groups, those that gain most first. A new group takes the next free number."""
 
-    def __init__(
-        self, space: Space, members: Sequence[Rows], first_free: int, rng: np.random.Generator
-    ) -> None:
-        self._space, self._rng = space, rng
-        self._free, self._n_clusters = first_free, len(members)
-        self._leaves = {
-            group: _Leaf(*set_handfuls_aside(space, rows)) for group, rows in enumerate(members)
-        }
+    def __init__(self, sample: Sample, first_free: int) -> None:
+        self._sample, self._free = sample, first_free
+        members = members_of(sample.cluster, len(sample.sizes))[:-1]
+        self._leaves = dict(enumerate(map(self._set_handfuls_aside, members, sample.sizes)))
+        self._handfuls = [leaf.handfuls.copy() for leaf in self._leaves.values()]  # by cluster
+        self._rules: dict[int, tuple[Rule, int, int]] = {}  # with the groups on their two sides
         self.children: dict[int, tuple[int, int]] = {}
 
     @property
     def leaves(self) -> dict[int, Rows]:
-        return {at: np.concatenate([one.bulk, *one.handfuls]) for at, one in self._leaves.items()}
+        return {group: leaf.bulk for group, leaf in self._leaves.items()}
 
     def grow(self, n_leaves: int) -> None:
         """Divide to `n_leaves`, and until no large leaf, whole cluster or handful is left."""
-        n_rows = sum(len(leaf.bulk) for leaf in self._leaves.values())
-        large = max(_LARGE_SHARE * n_rows, _LARGE_ROWS)
+        large = max(_LARGE_SHARE * self._sample.sizes.sum(), _LARGE_ROWS)
         waiting: list[tuple[float, int]] = []
 
         def is_due(group: int) -> bool:
-            is_large = len(self._leaves[group].bulk) > large
-            return is_large or group < self._n_clusters or len(self._leaves) < n_leaves
+            count, weight = len(self._leaves[group].bulk), self._leaves[group].weight
+            at_most = count * weight + 3 * (count * weight * abs(weight - 1)) ** 0.5
+            return at_most > large or group < len(self._handfuls) or len(self._leaves) < n_leaves
 
         def queue(groups: Iterable[int]) -> None:
             for group in filter(is_due, groups):
@@ -69,46 +78,83 @@ class Divider:
             for group in holding:
                 self._part_handful(group, 0)
 
+    def routes(self, number: dict[int, int]) -> tuple[Routes, NDArray[np.int32]]:
+        """The way to the `number` of each leaf, and the first step on it for each cluster."""
+        # There is always one rule, even if no step leads to it.
+        rules, onward = [Rule.beyond(self._sample.values[0], 0.0)], [(~0, ~0)]
+        step = {group: ~number[group] for group in self._leaves}
+
+        def add(rule: Rule, first: int, second: int) -> int:
+            rules.append(rule)
+            onward.append((step[first], step[second]))
+            return len(rules) - 1
+
+        for group, (bulk, _) in reversed(self.children.items()):
+            step[group] = add(*self._rules[group]) if group in self._rules else step[bulk]
+        for cluster, handfuls in enumerate(self._handfuls):
+            for handful in reversed(handfuls):
+                step[cluster] = add(handful.rule, handful.group, cluster)
+        firsts = [step[cluster] for cluster in range(len(self._handfuls))]
+        return Routes.of(rules, onward), np.array(firsts, np.int32)
+
+    def _set_handfuls_aside(self, rows: Rows, size: int) -> _Leaf:
+        sample, handfuls = self._sample, list[_Handful]()
+        weight = size / max(len(sample.evenly(rows)), 1)
+        while len(handfuls) < _MOST_HANDFULS:
+            if (rule := farthest_handful(sample.smooth.take(rows, axis=0))) is None:
+                break
+            if not _is_division(is_far := self._sides(rule, rows), LEAST_HANDFUL):
+                break
+            handfuls.append(_Handful(rule, rows[is_far]))
+            rows = rows[~is_far]
+        return _Leaf(sample.evenly(rows), weight, handfuls)
+
     def _weigh(self, leaf: _Leaf) -> float:
         """Find how the leaf would be divided, and return the sum of squares that would explain.
 
         On markers the cells count by their cube root, or a large and even population would
         be sliced before a small and mixed one. In an embedding, noise makes small ones look mixed.
         """
-        values = self._space.take(sample(leaf.bulk, _FITTED_ROWS, self._rng))
-        leaf.bisection = found = bisect(values, measured=self._space.measured)
-        offsets = [self._space.take(rows).mean(axis=0) - found.origin for rows in leaf.handfuls]
+        smooth, measured = self._sample.smooth, self._sample.measured
+        found = bisect(smooth.take(leaf.bulk[:_FITTED_ROWS], axis=0), measured=measured)
+        size, leaf.bisection = len(leaf.bulk) * leaf.weight, found
         leaf.gains = [
-            len(rows) / len(leaf.bulk) * float(offset @ offset)
-            for rows, offset in zip(leaf.handfuls, offsets, strict=True)
+            len(far.rows) / size * float(np.square(smooth[far.rows].mean(0) - found.origin).sum())
+            for far in leaf.handfuls
         ]
         leaf.gains.append(found.gain)
-        return max(leaf.gains) * len(leaf.bulk) ** (1 / 3 if self._space.measured else 1)
+        return float(max(leaf.gains) * size ** (1 / 3 if measured else 1))
 
     def _divide(self, group: int) -> tuple[int, ...]:
         """The new groups but a handful, which stays whole. None if the cells are all alike."""
         leaf = self._leaves[group]
         best = int(np.argmax(leaf.gains))
         if best < len(leaf.handfuls):
-            return self._part_handful(group, best)[:1]
+            return (self._part_handful(group, best),)
         assert leaf.bisection is not None
-        side = self._space.apply(leaf.bisection.sides, leaf.bulk)
+        rule = leaf.bisection.rule()
         # One of the Gaussians may have taken only a stray cell.
+        if not _is_division(side := self._sides(rule, leaf.bulk)):
+            axis = leaf.bisection.axes[0]
+            rule = Rule.beyond(axis, float(np.median(self._sample.smooth[leaf.bulk] @ axis)))
+            side = self._sides(rule, leaf.bulk)
         if not _is_division(side):
-            position = self._space.along(leaf.bulk, leaf.bisection.axes[0])
-            side = position > np.median(position)
-        if not _is_division(side):
-            return self._part_handful(group, 0)[:1] if leaf.handfuls else ()
-        first, second = _Leaf(leaf.bulk.compress(side)), _Leaf(leaf.bulk.compress(~side))
-        for rows in leaf.handfuls:
-            is_first = self._space.apply(leaf.bisection.sides, rows).mean() > 0.5
-            (first if is_first else second).handfuls.append(rows)
-        return self._replace(group, *sorted((first, second), key=lambda part: -len(part.bulk)))
+            return (self._part_handful(group, 0),) if leaf.handfuls else ()
+        parts = [_Leaf(leaf.bulk.compress(mask), leaf.weight) for mask in (side, ~side)]
+        for handful in leaf.handfuls:
+            parts[int(self._sides(rule, handful.rows).mean() <= 0.5)].handfuls.append(handful)
+        larger_first = 1 if len(parts[0].bulk) >= len(parts[1].bulk) else -1
+        children = self._replace(group, *parts[::larger_first])
+        first, second = children[::larger_first]
+        self._rules[group] = rule, first, second
+        return children
 
-    def _part_handful(self, group: int, which: int) -> tuple[int, int]:
+    def _part_handful(self, group: int, which: int) -> int:
+        """Returns the group of the rest."""
         leaf = self._leaves[group]
         handful = leaf.handfuls.pop(which)
-        return self._replace(group, _Leaf(leaf.bulk, leaf.handfuls), _Leaf(handful))
+        rest, handful.group = self._replace(group, leaf, _Leaf(handful.rows))
+        return rest
 
     def _replace(self, group: int, *parts: _Leaf) -> tuple[int, int]:
         children = self.children[group] = self._free, self._free + 1
@@ -117,6 +163,9 @@ class Divider:
         self._free += 2
         return children
 
+    def _sides(self, rule: Rule, rows: Rows) -> NDArray[np.bool_]:
+        return rule.sides(self._sample.values.take(rows, axis=0))
 
-def _is_division(side: NDArray[np.bool_]) -> bool:
-    return bool(_LEAST_STATE <= np.count_nonzero(side) <= len(side) - _LEAST_STATE)
+
+def _is_division(side: NDArray[np.bool_], least: int = _LEAST_STATE) -> bool:
+    return bool(least <= np.count_nonzero(side) <= len(side) - least)

@@ -55,6 +55,27 @@ class Tree:
         return np.setdiff1d(np.arange(self.n_nodes), self.forks)
 
     @cached_property
+    def spans(self) -> NDArray[np.intp]:
+        """For each node, where its leaves start and end in `leaves_in_order`."""
+        counts = self.totals(np.isin(np.arange(self.n_nodes), self.leaves).astype(np.intp))
+        starts = np.zeros_like(counts)
+        for node, (left, right) in self.children.items():
+            starts[left], starts[right] = starts[node], starts[node] + counts[left]
+        return np.column_stack([starts, starts + counts])
+
+    @cached_property
+    def leaves_in_order(self) -> NDArray[np.intp]:
+        """From left to right, as they are drawn."""
+        return self.leaves[self.spans[self.leaves, 0].argsort()]
+
+    def contains(
+        self, above: int | NDArray[np.integer], below: int | NDArray[np.integer]
+    ) -> NDArray[np.bool_]:
+        """Whether one node is the other or lies above it. Arrays of nodes are broadcast."""
+        starts, ends = self.spans.T
+        return np.asarray((starts[above] <= starts[below]) & (ends[below] <= ends[above]))
+
+    @cached_property
     def holds(self) -> NDArray[np.bool_]:
         """Nodes × nodes: whether the first is the second or lies above it."""
         return self.totals(np.eye(self.n_nodes, dtype=bool))

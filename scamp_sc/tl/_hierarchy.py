@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 
 from .. import _input, _store
 from .._checks import flag
+from .._core.cells import Cells
+from .._core.examples import pick_examples
 from .._messages import counted
+from .._prepare import Units
 from .._store import StoredResult
 from .._store.encode import spread
 from .._store.origin import origin_of_result, origin_of_table
@@ -127,7 +130,10 @@ def tree_fields(
         values = spread(table.values, table.rows, np.nan)
         origin = origin_of_table(table, choice.params(table.features))
     measured = "n_pcs" not in origin["params"]
-    built = build_hierarchy(values, groups.codes, measured=measured, n_leaves=n_leaves, seed=seed)
+    cells = Cells(values)
+    examples = pick_examples(cells, groups.codes)
+    units = Units.fit(cells.only(rows), measured=measured, limits={})
+    built = build_hierarchy(cells, groups.codes, examples, units, n_leaves=n_leaves, seed=seed)
     params = {"rng": seed} | ({"n_leaves": n_leaves} if n_leaves else {})
     return encode_tree(adata, groupby, built, values, origin, params)
 

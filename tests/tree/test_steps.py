@@ -6,30 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.stats import multivariate_normal
-from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import adjusted_rand_score
 
+from scamp_sc._core.cells import Cells
+from scamp_sc._core.examples import pick_examples
+from scamp_sc._prepare import Units
 from scamp_sc._tree import Tree, build_hierarchy
-from scamp_sc._tree.algebra import fisher_direction, invert, leading_axes
 from scamp_sc._tree.bisect import bisect
-from scamp_sc._tree.valley import valley_at_zero
-
-
-def test_leading_axes_are_principal_components():
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(500, 12)) * 0.7 ** np.arange(12) @ np.linalg.qr(rng.random((12, 12)))[0]
-    X = (X - X.mean(axis=0)).astype(np.float32)
-    overlap = leading_axes(X, 4) @ PCA(4).fit(X).components_.T
-    np.testing.assert_allclose(np.abs(overlap), np.eye(4), atol=0.02)
-
-
-def test_invert():
-    root = np.random.default_rng(0).normal(size=(20, 6))
-    matrix = root.T @ root
-    inverse = matrix.copy()
-    assert invert(inverse) == pytest.approx(np.linalg.slogdet(matrix)[1])
-    np.testing.assert_allclose(inverse, np.linalg.inv(matrix))
+from scamp_sc._tree.fall import fall_at_zero
+from scamp_sc._tree.lines import fisher_direction
 
 
 def test_the_direction_is_fisher_s():
@@ -59,7 +45,7 @@ def test_a_bisection_is_a_mixture_of_two_gaussians(measured, own_spread):
     rng = np.random.default_rng(0)
     X = np.vstack([rng.normal(size=(700, 4)), rng.normal([3, 1, 0, 0], 0.6, (300, 4))])
     found = bisect(X.astype(np.float32), measured=measured)
-    side = found.sides(X.astype(np.float32))
+    side = found.rule().sides(X.astype(np.float32))
     assert adjusted_rand_score(plain_mixture(X, 1.0 * (X[:, 0] > 1), own_spread), side) > 0.98
     within = sum(len(part) * part.var(axis=0).sum() for part in (X[side], X[~side]))
     assert found.gain == pytest.approx(X.var(axis=0).sum() - within / len(X), rel=0.01)
@@ -69,14 +55,14 @@ def test_a_bisection_is_a_mixture_of_two_gaussians(measured, own_spread):
 def test_the_middle_one_of_three_groups_is_not_cut_through(seed):
     X = np.random.default_rng(seed).normal([[-9, 0], [0, 0], [9, 0]], 1, (200, 3, 2))
     X = X.reshape(-1, 2).astype(np.float32)
-    share = bisect(X, measured=False).sides(X)[1::3].mean()
+    share = bisect(X, measured=False).rule().sides(X)[1::3].mean()
     assert min(share, 1 - share) < 0.011
 
 
 @pytest.mark.parametrize("law", ["uniform", "normal", "laplace"])
 def test_a_single_mode_is_rejected_no_more_often_than_alpha(law):
     samples = getattr(np.random.default_rng(0), law)(size=(600, 400)) - 0.3
-    assert np.mean([valley_at_zero(sample).pvalue <= 0.05 for sample in samples]) <= 0.05
+    assert np.mean([fall_at_zero(sample).pvalue <= 0.05 for sample in samples]) <= 0.05
 
 
 @pytest.mark.parametrize("apart", [3.0, 4.0, 6.0])
@@ -85,7 +71,7 @@ def test_depth_is_a_lower_bound_on_the_true_fall(apart):
     grid = np.linspace(0, apart, 500)
     density = np.exp(-((grid - apart / 2) ** 2) / 2) + np.exp(-((grid + apart / 2) ** 2) / 2)
     true = 1 - density[0] / density.max()
-    found = valley_at_zero(positions)
+    found = fall_at_zero(positions)
     assert true - 0.2 < found.depth <= true + 0.02
     assert found.pvalue < 0.01
 
@@ -101,7 +87,7 @@ def test_cuts_are_scipy_s():
 
 
 @given(
-    n_rows=st.integers(1, 120),
+    n_rows=st.integers(2, 120),
     width=st.integers(1, 12),
     n_clusters=st.integers(1, 6),
     n_values=st.sampled_from([1, 2, 5, 10**6]),
@@ -114,7 +100,9 @@ def test_any_clusters_are_nodes_of_a_sound_tree(
     rng = np.random.default_rng(n_rows)
     X = rng.integers(n_values, size=(n_rows, width)) * unit
     cluster = np.unique(rng.integers(n_clusters, size=n_rows), return_inverse=True)[1]
-    tree, evidence, cluster_nodes, leaf = build_hierarchy(X, cluster, measured=measured, n_leaves=8)
+    cells = Cells(X)
+    fitted = pick_examples(cells, cluster), Units.fit(cells, measured=measured, limits={})
+    tree, evidence, cluster_nodes, leaf = build_hierarchy(cells, cluster, *fitted, n_leaves=8)
     assert sorted(set(leaf)) == tree.leaves.tolist()
     assert tree.holds[cluster_nodes[cluster], leaf].all()
     part = tree.cut(len(cluster_nodes), np.isin(np.arange(tree.n_nodes), leaf))

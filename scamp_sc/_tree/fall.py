@@ -1,4 +1,4 @@
-"""Whether cells thin out at a point on a line."""
+"""Whether cells thin out at a place that was chosen without them."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, betaincinv
 
+from .._core.cells import Floats
 from .._jit import kernel
-from .space import Floats
 
 # Windows go by rank, counted outwards from the point, so they suit any scale and any sizes.
 _VALLEY_SHARES = np.array([0.0, 0.03, 0.1, 0.25])  # of the smaller side, taken from both
@@ -20,15 +20,15 @@ _TINY = 1e-30
 _CONFIDENCE = 1 - 0.05 / len(_VALLEY_SHARES)
 
 
-class Valley(NamedTuple):
-    depth: float  # 1 less the density in the valley over that of the lower peak beside it
+class Fall(NamedTuple):
+    depth: float  # as a `Valley`'s: 1 - the density there over the lower peak's, at the least
     pvalue: float
 
 
-NO_VALLEY = Valley(0.0, 1.0)
+NO_FALL = Fall(0.0, 1.0)
 
 
-def valley_at_zero(positions: Floats) -> Valley:
+def fall_at_zero(positions: Floats) -> Fall:
     """Test for fewer cells around 0 than on both sides of it.
 
     A density with one mode is never lower in a window than in one on each side. Were it as low,
@@ -36,10 +36,10 @@ def valley_at_zero(positions: Floats) -> Valley:
     a binomial test for each side. Both must reject, and the windows tried are paid for by
     Bonferroni's rule.
     """
-    ordered = np.sort(positions)
+    ordered = np.sort(positions).astype(np.float64)
     n_below = int(ordered.searchsorted(0))
     if min(n_below, len(ordered) - n_below) < _LEAST_SIDE:
-        return NO_VALLEY
+        return NO_FALL
     windows = np.empty((3, len(_VALLEY_SHARES), 2, len(_PEAK_SHARES)))
     _measure(ordered, n_below, windows)
     n_inside, n_peak, widths = windows
@@ -48,7 +48,7 @@ def valley_at_zero(positions: Floats) -> Valley:
     n_inside, n_peak, widths = windows[:, _VALLEYS, _SIDES, tried.argmin(axis=2)]
     share = betaincinv(n_inside + 1, np.maximum(n_peak, 0.5), _CONFIDENCE)
     depths = (1 - share / (1 - share) / widths) * (n_peak > 0)
-    return Valley(max(float(depths.min(axis=1).max()), 0.0), min(pvalue, 1.0))
+    return Fall(max(float(depths.min(axis=1).max()), 0.0), min(pvalue, 1.0))
 
 
 @kernel(allocates=False)
