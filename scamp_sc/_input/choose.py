@@ -1,4 +1,4 @@
-"""Deciding which values to cluster, without reading any."""
+"""Deciding which values to cluster."""
 
 from __future__ import annotations
 
@@ -11,9 +11,12 @@ from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import whole_number
+from .._messages import warn
 from .converted import find_embedding
+from .lazy import read_cells
 from .masks import pick_features, read_mask
 from .source import Source, component_names
+from .stacked import are_stacked
 from .storage import in_memory, is_sparse
 
 MOST_COLUMNS_BY_DEFAULT = 100
@@ -34,6 +37,7 @@ class Choice:
     is_embedding: bool
     is_picked: bool = False  # the user chose the columns, here or by marking them as variable
     is_highly_variable: bool = False
+    afresh: bool = False  # the PCA is of a lineage, and picks its own variable genes
     wants_advice_on_width: bool = False  # many picked columns, and no word on a PCA
 
     @property
@@ -64,8 +68,12 @@ def choose(
     features: Iterable[object] | str | None = None,
     mask_var: ArrayLike | str | None = None,
     mask_obs: ArrayLike | str | None = None,
+    afresh: bool = False,
 ) -> Choice:
-    """Apply the rules of docs/input.md to the options that say which matrix, columns and rows."""
+    """Apply the rules of docs/input.md to the options that say which matrix, columns and rows.
+
+    With `afresh`, a PCA owes nothing to a stored one, or to the genes marked as variable.
+    """
     source = Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
     if n_pcs is not None:
         n_pcs = whole_number("n_pcs", n_pcs, at_least=0)
@@ -76,12 +84,19 @@ def choose(
     wants_pca = bool(n_pcs) and source.kind != "obsm"
     if use_rep is None and n_pcs is None and not picked:
         wants_pca = len(source.var(adata)) > MOST_COLUMNS_BY_DEFAULT
-    stored_pca = find_embedding(adata, "pca")
-    if wants_pca and stored_pca and source.kind == "X" and not picked:
-        source, wants_pca = Source("obsm", stored_pca), False
+    stored_pca = None if afresh or picked else find_embedding(adata, "pca")
+    if wants_pca and stored_pca and source.kind == "X":
+        stored = Source("obsm", stored_pca)
+        can_replace = adata.n_vars > 0 and (adata.isbacked or adata.X is not None)
+        if not (_is_stacked(adata, stored, rows, is_replaced=can_replace) and can_replace):
+            source, wants_pca = stored, False
+    elif source.is_pca:
+        _is_stacked(adata, source, rows, is_replaced=False)
 
     names = source.names(adata)
     columns = choose_columns(adata, source, features, mask_var)
+    if not (picked or wants_pca):
+        columns = np.arange(len(names))  # as they are, hashtags and all
     if n_pcs and n_pcs > len(columns):
         raise ValueError(
             f"`n_pcs={n_pcs}` is more than the {len(columns):,} columns in use of {source}. "
@@ -91,7 +106,9 @@ def choose(
         columns = columns[:n_pcs]
     if not wants_pca:
         _check_width(adata, source, len(columns))
-    variable = _highly_variable(adata, source) if wants_pca and not picked else columns[:0]
+    variable = columns[:0]
+    if wants_pca and not (picked or afresh):
+        variable = np.intersect1d(columns, _highly_variable(adata, source))
     if len(variable):
         columns = variable
     is_wide = len(columns) > MOST_COLUMNS_BY_DEFAULT
@@ -104,6 +121,7 @@ def choose(
         is_embedding=wants_pca or source.is_embedding(adata),
         is_picked=picked or len(variable) > 0,
         is_highly_variable=len(variable) > 0,
+        afresh=afresh,
         wants_advice_on_width=picked and is_wide and use_rep is None and n_pcs is None,
     )
 
@@ -120,13 +138,14 @@ def choose_columns(
     features: Iterable[object] | str | None,
     mask_var: ArrayLike | str | None,
 ) -> NDArray[np.intp]:
-    """The positions in `source` that one of these options picks, or else all."""
+    """The positions in `source` that one of these options picks, or else of all genes."""
     names = source.names(adata)
     if not names:
         raise ValueError(f"{source} has no columns. Name another matrix with `use_rep`.")
     if mask_var is None:
         if features is None:
-            return np.arange(len(names))
+            is_wide = len(names) > MOST_COLUMNS_BY_DEFAULT
+            return np.flatnonzero(source.genes(adata)) if is_wide else np.arange(len(names))
         return pick_features(adata, source, features)
     if features is not None:
         raise ValueError("`features` and `mask_var` both pick columns. Give only one.")
@@ -136,6 +155,22 @@ def choose_columns(
             "Pick its columns with `features`."
         )
     return np.flatnonzero(read_mask("mask_var", mask_var, source.var(adata)))
+
+
+def _is_stacked(adata: AnnData, pca: Source, rows: NDArray[np.bool_], *, is_replaced: bool) -> bool:
+    """Whether this holds a PCA of each sample, of which the user is then told."""
+    matrix = pca.matrix(adata)
+    if not pca.is_embedding(adata):
+        return False
+    if not are_stacked(read_cells(matrix, range(matrix.shape[1])).only(rows), adata.obs, rows):
+        return False
+    outcome = "It is not used" if is_replaced else "Its clusters will follow the samples"
+    warn(
+        f"{pca} seems to hold a separate PCA of each sample, as `anndata.concat` stacks them, so "
+        f"its columns mean something else in each. {outcome}. Run `sc.pp.pca` on the joined "
+        "cells, and integrate the samples if they need it."
+    )
+    return True
 
 
 def _highly_variable(adata: AnnData, source: Source) -> NDArray[np.intp]:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
-_NAMES_READ = 200  # from all over a list of names, to tell what kind they are
+from .._messages import warn
+from .._names import listed
+
+_NAMES_READ = 1_000  # from all over a list of names, to tell what kind they are
 
 # An embedding's name is the same in any case, and with whatever a converter wraps around it.
 
@@ -97,6 +101,17 @@ def symbol_column(var: pd.DataFrame) -> str | None:
     return None if best is None or _mostly(_ACCESSION, pd.Index(var[best].dropna())) else best
 
 
+def warn_of_numbered_genes(names: Sequence[str], in_use: Sequence[str], where: str) -> None:
+    """Entrez IDs are numbers too, but do not count up from the first column to the last."""
+    if are_numbered(chain(names, in_use)):
+        numbers = [int(name.lstrip("VX")) for name in names]
+        if numbers[0] <= 1 and (np.diff(numbers) == 1).all():
+            warn(
+                f"The genes of {where} are only numbered, so the clusters are named by numbers. "
+                "Put the genes' names in `var_names`, or in a column of `var` for `gene_symbols`."
+            )
+
+
 def _some(names: pd.Index) -> pd.Index:
     return names[:: len(names) // _NAMES_READ + 1].astype(str)
 
@@ -134,3 +149,38 @@ def are_genes(var: pd.DataFrame) -> NDArray[np.bool_]:
     if by_name.sum() < len(names) / 2:  # else it is a panel of antibodies
         others |= by_name
     return next((~marks for marks in (others, tags) if not marks.all()), np.ones_like(tags))
+
+
+# A table is the wrong way round if its rows are named as genes are, or its columns as cells are.
+
+_GENE_ID = re.compile(r"(ENS[A-Z]*[GT]|FBgn|WBGene|AT\dG|[NX][MR]_)\d{5,}.*")
+_FAMILY = re.compile(
+    r"(RP[LS]|ZNF|ZFP|SLC|TMEM|FAM|CCDC|NDUF[ABS]|COX|ATP|EIF|PSM[ABD]|MRP[LS]|COL|KRT|CXCL|CCL|"
+    r"S100A|IL|CD|LINC)\d+[A-Z]{0,2}\d{0,2}",
+    re.IGNORECASE,
+)
+_CD_MARKER = re.compile(r"CD\d+[A-Z]{0,2}", re.IGNORECASE)
+_CELL_OR_SAMPLE = re.compile(
+    r"(.*[\W_])?[ACGT]{12,32}([\W_].*)?|(GSM|[SED]R[RX])\d{5,}.*|(GTEX|TCGA)[.-].*"
+)
+_FEWEST_FAMILIES = 4
+
+
+def warn_of_genes_in_rows(obs_names: pd.Index, var_names: pd.Index) -> None:
+    has_gene_rows = _are_features(obs_names) and not _are_features(var_names)
+    has_cell_columns = _mostly(_CELL_OR_SAMPLE, var_names) and not _mostly(
+        _CELL_OR_SAMPLE, obs_names
+    )
+    if has_gene_rows or has_cell_columns:
+        warn(
+            f"The rows are called {listed(obs_names[:2])} and the columns {listed(var_names[:2])}, "
+            "so the table seems to have its genes or markers in rows, and those are what is "
+            "clustered. To cluster the cells or samples, transpose it: `adata = adata.T.copy()`."
+        )
+
+
+def _are_features(names: pd.Index) -> bool:
+    some = _some(names)
+    families = {found[1].upper() for name in some if (found := _FAMILY.fullmatch(name))}
+    is_panel = sum(bool(_CD_MARKER.fullmatch(name)) for name in some) > 0.6 * len(some)
+    return len(families) >= _FEWEST_FAMILIES or is_panel or _mostly(_GENE_ID, names)

@@ -63,16 +63,23 @@ def whole_share(values: NDArray[np.floating]) -> float:
     return np.count_nonzero(values == np.rint(values)) / max(len(values), 1)
 
 
-def row_totals(block: csr_matrix) -> NDArray[np.float64]:
-    """Each row's sum over its finite values."""
+def row_totals(block: csr_matrix, genes: NDArray[np.bool_] | None = None) -> NDArray[np.float64]:
+    """Each row's sum over its finite values, in all columns or those marked as `genes`."""
     finite = np.where(np.isfinite(block.data), block.data, 0)
-    return csr_matrix((finite, block.indices, block.indptr), block.shape) @ np.ones(block.shape[1])
+    weights = np.ones(block.shape[1]) if genes is None else genes.astype(np.float64)
+    return csr_matrix((finite, block.indices, block.indptr), block.shape) @ weights
 
 
-def normalise(block: csr_matrix, target_sum: float, *, log: bool = True) -> csr_matrix:
+def normalise(
+    block: csr_matrix,
+    target_sum: float,
+    genes: NDArray[np.bool_] | None = None,
+    *,
+    log: bool = True,
+) -> csr_matrix:
     """`normalize_total` and `log1p` as in scanpy, in place. A `target_sum` of 0 does nothing."""
     if target_sum:
-        totals = row_totals(block)
+        totals = row_totals(block, genes)
         block.data *= np.repeat(target_sum / np.where(totals > 0, totals, 1), np.diff(block.indptr))
     if target_sum and log:
         with np.errstate(invalid="ignore", divide="ignore"):  # columns out of use hold anything
@@ -85,12 +92,14 @@ def median_total(totals: NDArray[np.float64]) -> float:
     return float(np.median(totals[totals > 0])) if (totals > 0).any() else 0.0
 
 
-def find_target_sum(matrix: Matrix, rows: NDArray[np.bool_]) -> float:
+def find_target_sum(
+    matrix: Matrix, rows: NDArray[np.bool_], genes: NDArray[np.bool_] | None = None
+) -> float:
     """The `target_sum` for the marked rows if they hold raw counts, else 0."""
     tally, totals = Tally(), []
     for block in row_blocks(matrix, rows):
         # One block shows most logged matrices for what they are, and saves reading the rest.
         if not tally.add(block.data).are_counts:
             return 0.0
-        totals.append(row_totals(block))
+        totals.append(row_totals(block, genes))
     return median_total(np.concatenate(totals))

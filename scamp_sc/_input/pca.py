@@ -22,6 +22,7 @@ from .advice import advise_on_genes, is_total, row_names, warn_of_summary_rows
 from .choose import MOST_COLUMNS, MOST_COLUMNS_BY_DEFAULT, Choice
 from .counts import Tally, median_total, normalise, row_totals
 from .projection import Projection
+from .scaling import Scaling, find_scaling, read_some
 from .storage import Matrix, read_rows, row_blocks, take_columns
 from .usable import (
     check_enough_rows,
@@ -45,10 +46,15 @@ class _Survey(NamedTuple):
 
 
 def fit_pca(
-    matrix: Matrix, choice: Choice, obs_names: pd.Index
+    matrix: Matrix, choice: Choice, obs_names: pd.Index, genes: NDArray[np.bool_]
 ) -> tuple[Projection, NDArray[np.bool_]]:
-    """The PCA of the chosen part of `matrix`, and the rows that it can place."""
-    rows, columns, target_sum = _survey(matrix, choice, obs_names)
+    """The PCA of the chosen part of `matrix`, and the rows that it can place.
+
+    `genes` marks the columns that count towards a row's total.
+    """
+    rows, columns, target_sum = _survey(matrix, choice, obs_names, genes)
+    sample = None if target_sum else read_some(matrix, rows)
+    scaling = Scaling() if sample is None else find_scaling(sample, columns)
     fitted = rows
     if np.count_nonzero(rows) > _MOST_FITTED_ROWS:
         fitted = np.zeros_like(rows)
@@ -56,13 +62,15 @@ def fit_pca(
 
     def blocks(columns: NDArray[np.intp], *, log: bool = True) -> Iterator[csr_matrix]:
         for block in row_blocks(matrix, fitted):
-            yield take_columns(normalise(block, target_sum, log=log), columns)
+            yield take_columns(normalise(block, target_sum, genes, log=log), columns)
 
     means, variances = _moments(blocks(columns, log=False))
     varying = variances > 0
     check_some_column_varies(varying, str(choice.source))
     columns, means, variances = columns[varying], means[varying], variances[varying]
     merit = _dispersion(means, variances) if target_sum else variances
+    if choice.afresh and scaling.kind == "logged":
+        merit = _dispersion(*_moments(block.expm1() for block in blocks(columns)))
     if not choice.is_picked or len(columns) > MOST_COLUMNS:
         best = np.sort(np.argsort(-merit, kind="stable")[:MOST_GENES])
         columns, means = columns[best], means[best]
@@ -86,10 +94,12 @@ def fit_pca(
         loadings=loadings.astype(np.float32),
         offsets=np.zeros(loadings.shape[1]),
     )
-    return projection, rows
+    return projection if sample is None else projection.of(scaling, sample[:, columns]), rows
 
 
-def _survey(matrix: Matrix, choice: Choice, obs_names: pd.Index) -> _Survey:
+def _survey(
+    matrix: Matrix, choice: Choice, obs_names: pd.Index, genes: NDArray[np.bool_]
+) -> _Survey:
     """Find what is missing, infinite or empty, and whether the rest are raw counts."""
     n_chosen, n_columns = int(np.count_nonzero(choice.rows)), len(choice.columns)
     missing_in_column = np.zeros(n_columns, dtype=np.int64)
@@ -97,8 +107,8 @@ def _survey(matrix: Matrix, choice: Choice, obs_names: pd.Index) -> _Survey:
     missing_in_row, totals, stored = [], [], []
     tally, sums = Tally(), np.zeros(n_columns)
     for block in row_blocks(matrix, choice.rows):
-        totals.append(row_totals(block))
-        stored.append(np.diff(block.indptr))
+        totals.append(row_totals(block, genes))
+        stored.append(count_stored(block, genes))
         block = take_columns(block, choice.columns)
         if len(totals) == 1:
             leading = block[:_LEADING_ROWS].toarray()
@@ -133,6 +143,11 @@ def _survey(matrix: Matrix, choice: Choice, obs_names: pd.Index) -> _Survey:
     rows[choice.rows] = kept
     target_sum = median_total(np.concatenate(totals)[kept]) if tally.are_counts else 0.0
     return _Survey(rows, choice.columns[~absent], target_sum)
+
+
+def count_stored(block: csr_matrix, genes: NDArray[np.bool_]) -> NDArray[np.integer]:
+    """How many genes each row has a value for."""
+    return np.diff(take_columns(block, np.flatnonzero(genes)).indptr)
 
 
 def are_empty(n_stored: NDArray[np.integer], matrix: Matrix, counts: bool) -> NDArray[np.bool_]:

@@ -172,11 +172,15 @@ class Source:
         """The column of `var` to take for `gene_symbols`, where the user names none."""
         return None if self.kind == "obsm" else converted.symbol_column(self.var(adata))
 
-    def genes(self, adata: AnnData) -> NDArray[np.bool_]:
-        """Which columns count towards a cell's total, a PCA and a choice of genes."""
+    def genes(self, adata: AnnData, used: NDArray[np.intp] | None = None) -> NDArray[np.bool_]:
+        """Which columns count towards a cell's total, a PCA and a choice of genes.
+
+        All do if the columns that are `used` were picked to include others.
+        """
         if self.kind == "obsm":
             return np.ones(self.matrix(adata).shape[1], dtype=bool)
-        return converted.are_genes(self.var(adata))
+        genes = converted.are_genes(self.var(adata))
+        return genes if used is None or genes[used].all() else np.ones_like(genes)
 
     def namings(self, adata: AnnData) -> Iterator[list[str]]:
         """Each list of unique names that the columns go by, starting with `names`."""

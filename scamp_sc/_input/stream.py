@@ -13,6 +13,7 @@ from scipy.sparse import csr_matrix
 
 from .advice import advise_on_scale
 from .choose import MOST_COLUMNS_BY_DEFAULT
+from .converted import warn_of_numbered_genes
 from .counts import find_target_sum, normalise
 from .source import Source
 from .storage import read_columns, row_blocks, take_columns
@@ -34,12 +35,15 @@ def stream(
     """These rows and columns of `source`. Raw counts in a wide matrix come normalised."""
     matrix = source.matrix(adata)
     is_wide = matrix.shape[1] > MOST_COLUMNS_BY_DEFAULT
-    target_sum = find_target_sum(matrix, rows) if is_wide else 0.0
+    genes = source.genes(adata)
+    if is_wide and source.kind != "obsm":
+        warn_of_numbered_genes(source.names(adata), names, str(source))
+    target_sum = find_target_sum(matrix, rows, genes) if is_wide else 0.0
     if len(columns) <= MOST_COLUMNS_BY_DEFAULT and not target_sum:
         values = read_columns(matrix, columns)
         marked = values if rows.all() else values[rows]
         refuse_infinite(compress(names, np.isinf(marked).any(axis=0)), str(source))
         advise_on_scale(marked, names)
         return Stream(row_blocks(values, rows), 0.0)
-    blocks = (normalise(block, target_sum) for block in row_blocks(matrix, rows))
+    blocks = (normalise(block, target_sum, genes) for block in row_blocks(matrix, rows))
     return Stream((take_columns(block, columns) for block in blocks), target_sum)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..._messages import warn
 from ..._names import listed
+from ..converted import TAG
 from ..counts import whole_share
 
 Column = NDArray[np.floating]
@@ -21,6 +22,7 @@ _GROUPS = "sample or cluster numbers"
 _MAP = "coordinates on a map"
 _TOTALS = "totals"
 _PULSE = "a mass cytometer's quality checks"
+_BARCODES = "sample barcodes"
 
 
 def _made_of(words: str, fillers: str) -> re.Pattern[str]:
@@ -49,6 +51,7 @@ _NAMES = {
         "x|y|z|dim|axis|cuda|opt",
     ),
     _TOTALS: re.compile(r"\W*((grand|row)[\W_]*)?(total|sum)s?([\W_]*counts)?\W*", re.IGNORECASE),
+    _BARCODES: TAG,
     _PULSE: re.compile(r"event[\W_]?length", re.IGNORECASE),
 }
 # FlowJo appends a run's code, as in UMAP_1_K7QX.
@@ -57,6 +60,14 @@ _PLACE = "(?:position|pos|coord|coordinate|cent(?:er|re|roid)|location|global|lo
 _PLACE_ON_A_SLIDE = re.compile(
     rf"({_PLACE}[\W_]*)+[xy]([\W_]+{_PLACE})*\W*|[xy]([\W_]+{_PLACE})+\W*", re.IGNORECASE
 )
+# Barcodes come in sets: palladium with no antibody, or CD45 or B2M on one metal after another.
+_PALLADIUM = r"1(0[24568]|10)"
+_BARCODE = re.compile(
+    rf"([\W_]*(pd[\W_]?{_PALLADIUM}|{_PALLADIUM}[\W_]?pd)(d[id])?)+[\W_]*|"
+    r"(.*[\W_])?((bc|mcb)([\W_]?\d{1,3})?|barcod[a-z]*\d*)([\W_].*)?",
+    re.IGNORECASE,
+)
+_ON_EVERY_CELL = re.compile(r"(?<![a-z])(cd45|b2m|cd298)(?![a-z\d]|\.[12]|[\W_]r)", re.IGNORECASE)
 _PULSE_SHAPE = {"Center", "Offset", "Width", "Residual"}  # alone, each may be a measurement
 _TIME_WORD = re.compile(r"(?<![a-z])time(stamp)?(?![a-z])", re.IGNORECASE)
 _CD_NUMBER = re.compile(r"(?<![a-z])cd\d", re.IGNORECASE)
@@ -88,6 +99,9 @@ def warn_of_bookkeeping(
         note(kind, map(pattern.fullmatch, features), most=len(features) - 1)
     note(_MAP, map(_RUN_OF_A_MAP.search, features), most=len(features) - 1)
     note(_MAP, map(_PLACE_ON_A_SLIDE.fullmatch, features))
+    for pattern, fewest in ((_BARCODE.fullmatch, 2), (_ON_EVERY_CELL.search, 3)):
+        if sample is not None and sum(map(bool, marks := list(map(pattern, features)))) >= fewest:
+            note(_BARCODES, marks, most=len(features) - 1)
     if _PULSE_SHAPE.issubset(features):
         note(_PULSE, (name in _PULSE_SHAPE for name in features))
     with np.errstate(over="ignore", invalid="ignore"):

@@ -19,7 +19,9 @@ from .summaries import RowNames
 Sample = NDArray[np.float64]  # columns × rows from all over the table, in order
 
 _SAMPLE_KEY = re.compile(
-    r"(sample|batch|donor|patient|subject|file|panel|dataset)s?[\W_]*(id|name|key)?", re.IGNORECASE
+    r"(sample|batch|donor|patient|subject|file|panel|dataset|library|study|orig.ident)s?"
+    r"[\W_]*(id|name|key)?",
+    re.IGNORECASE,
 )
 _FEWEST_FILLED = 30  # of the sampled rows
 _RARE = 0.01
@@ -29,19 +31,23 @@ _POPULATION = 0.05  # of the rows
 _NEARLY_EMPTY = 0.1  # rows with one marker, for each row with none
 
 
+def sample_columns(obs: pd.DataFrame) -> list[pd.Series]:
+    """The columns that by their names hold each row's sample."""
+    if not isinstance(obs, pd.DataFrame):  # `read_lazy` leaves it on disk
+        return []
+    return [obs.iloc[:, at] for at, key in enumerate(obs) if _SAMPLE_KEY.fullmatch(str(key))]
+
+
 def samples_in(
     obs: pd.DataFrame, rows: NDArray[np.bool_], sampled: NDArray[np.intp]
 ) -> dict[str, NDArray[np.intp]]:
     """By a sample's description, which of the `sampled` among the marked rows are its own."""
-    keys = [key for key in obs.columns if _SAMPLE_KEY.fullmatch(str(key))]
-    if not (keys and isinstance(obs, pd.DataFrame)):  # `read_lazy` leaves it on disk
-        return {}
     places = sampled if rows.all() else np.flatnonzero(rows)[sampled]
     samples = {}
-    for key in keys:
-        codes, names = pd.factorize(obs.iloc[places, list(obs.columns).index(key)])
+    for column in sample_columns(obs):
+        codes, names = pd.factorize(column.iloc[places])
         for code in np.flatnonzero(np.bincount(codes + 1)[1:] >= _FEWEST_FILLED):
-            samples[f"{key} {str(names[code])!r}"] = np.flatnonzero(codes == code)
+            samples[f"{column.name} {str(names[code])!r}"] = np.flatnonzero(codes == code)
     return samples
 
 
