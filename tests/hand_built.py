@@ -5,6 +5,7 @@ from scipy.sparse import csr_matrix
 
 from scamp_sc import _input, _store
 from scamp_sc._core.result import UNCERTAIN, Clustering, Labels
+from scamp_sc._prepare import Units
 from tests.cases import wrap
 
 NAMES = ["CD3", "NK1/1", "_γδ"]
@@ -47,6 +48,11 @@ def hand_built(key="scamp"):
         settled=True,
     )
     table = _input.load(adata, _input.choose(adata, mask_obs=np.arange(13) < 12))
-    fields = _store.encode_clustering(clustering, table, {"method": "paper", "alpha": 0.25})
-    _store.write_clustering(adata, key, fields)
+    store(adata, key, table, clustering, {"method": "paper", "alpha": 0.25})
     return adata
+
+
+def store(adata, key, table, clustering, params):
+    units = Units.fit(table.cells, measured=True, limits=clustering.limits)
+    space = _store.Space.fit(adata, key, table, table.cells, units, params, clustering.limits)
+    _store.commit(adata, _store.encode_run(key, space, table.cells, table.rows, clustering))

@@ -1,45 +1,44 @@
-"""The stored result: the only code that knows how it is laid out in an AnnData."""
+"""Results in an AnnData. No other folder knows how they are laid out.
 
-from .checks import check_dip_key, check_key, check_markers_key, check_target
-from .columns import categories, category_colors, obs_column
-from .encode import encode_clustering, encode_dip, encode_groups, encode_ingested
-from .genes import Genes
-from .joined import refuse_joined
-from .layout import clustering_keys, is_result
-from .markers import StoredMarkers, has_markers, read_markers, write_markers
-from .naming import current_markers, read_naming, require_markers
-from .read import StoredResult, read_dip, read_result
-from .tables import boundaries_table, limits_table
-from .write import write_clustering, write_dip
+A `Space` is the values that a result stands on, and a `Partition` is cells in named groups. Gene
+names and trees belong to a partition. Tools build `Fields`, which `commit` writes in one step.
+"""
+
+from .columns import category_colors, obs_column
+from .encode import derive, encode_ingested, encode_run
+from .genes import GeneNames, choose_naming, feature_spaces, read_genes, require_genes, space_of
+from .layout import read_dip
+from .partition import Partition, read_partition
+from .pieces import Pieces
+from .record import check_free, check_target
+from .space import Space
+from .tree import StoredTree, find_tree, fitting_tree, lineages, read_tree
+from .write import Fields, commit
 
 __all__ = [
-    "Genes",
-    "StoredMarkers",
-    "StoredResult",
-    "boundaries_table",
-    "categories",
+    "Fields",
+    "GeneNames",
+    "Partition",
+    "Pieces",
+    "Space",
+    "StoredTree",
     "category_colors",
-    "check_dip_key",
-    "check_key",
-    "check_markers_key",
+    "check_free",
     "check_target",
-    "clustering_keys",
-    "current_markers",
-    "encode_clustering",
-    "encode_dip",
-    "encode_groups",
+    "choose_naming",
+    "commit",
+    "derive",
     "encode_ingested",
-    "has_markers",
-    "is_result",
-    "limits_table",
+    "encode_run",
+    "feature_spaces",
+    "find_tree",
+    "fitting_tree",
+    "lineages",
     "obs_column",
     "read_dip",
-    "read_markers",
-    "read_naming",
-    "read_result",
-    "refuse_joined",
-    "require_markers",
-    "write_clustering",
-    "write_dip",
-    "write_markers",
+    "read_genes",
+    "read_partition",
+    "read_tree",
+    "require_genes",
+    "space_of",
 ]

@@ -6,7 +6,7 @@ table goes under a key of its own, and a joined object has the tables of all its
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
@@ -14,17 +14,13 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_matrix
 
 from .._align import Alignment
 from .._core.cells import Cells
-from .._input import Source
 from .._names import listed
 from .groups import groups_in
-from .layout import is_clustering
 from .tables import text_array
 
 _CLUSTER_AGAIN = "run `scamp_sc.tl.scamp` on all the cells, with `batch_key`"
@@ -241,48 +237,3 @@ def _column_of_batches(adata: AnnData, key: str) -> tuple[list[str], NDArray[np.
             "unless it is given `join='outer'`."
         )
     return groups_in(adata, key)
-
-
-def read_batches(adata: AnnData, entry: Mapping[str, Any]) -> StoredBatches | None:
-    return StoredBatches(adata, entry["batches"]) if "batches" in entry else None
-
-
-def require_batches(adata: AnnData, key: str, entry: Mapping[str, Any]) -> StoredBatches:
-    """The batches that `by_batch=True` asks for."""
-    if "batches" not in entry:
-        raise ValueError(
-            f"The result under {key!r} has no batches. Pass `batch_key` to `tl.scamp`, or leave "
-            "out `by_batch`."
-        )
-    return StoredBatches(adata, entry["batches"])
-
-
-def aligned_blocks(
-    adata: AnnData,
-    key: str,
-    source: Source,
-    rows: NDArray[np.bool_],
-    columns: NDArray[np.intp],
-    blocks: Iterator[csr_matrix],
-) -> Iterator[csr_matrix]:
-    """`blocks` of these rows and columns of `source`, aligned as the result under `key` was."""
-    entry: Any = adata.uns.get(key)
-    batches = read_batches(adata, entry) if is_clustering(entry) else None
-    if batches is None or batches.alignment is None:
-        yield from blocks
-        return
-    features = pd.Index([str(name) for name in entry["features"]["feature"]])
-    position = features.get_indexer(pd.Index(source.names(adata))[columns])
-    clustered = position >= 0
-    if (
-        source != Source(entry["source"]["kind"], str(entry["source"]["key"]))
-        or not clustered.any()
-    ):
-        yield from blocks
-        return
-    alignment, batch = batches.alignment.of_columns(position[clustered]), batches.of_row[rows]
-    for block in blocks:
-        values = block.toarray().astype(np.float64)
-        values[:, clustered] = alignment.apply(values[:, clustered], batch[: len(values)])
-        batch = batch[len(values) :]
-        yield csr_matrix(values)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from natsort import natsorted
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._messages import warn
 from .palette import palette
@@ -70,6 +70,24 @@ def categories(column: pd.Series) -> pd.Categorical:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return values
     return values.reorder_categories(natsorted(values.categories))
+
+
+def used_texts(column: pd.Series | pd.Categorical) -> list[str]:
+    """The categories that some row has."""
+    values = pd.Categorical(column)
+    return [
+        str(name) for name in values.categories[sizes_of(values.codes, len(values.categories)) > 0]
+    ]
+
+
+def sizes_of(codes: NDArray[np.integer], count: int) -> NDArray[np.intp]:
+    """How many rows have each of `count` codes. -1 is none."""
+    return np.bincount(codes.astype(np.intp) + 1, minlength=count + 1)[1:]
+
+
+def recoded(codes: NDArray[np.integer], new: ArrayLike) -> NDArray[np.int32]:
+    """Each row's entry of `new`. -1 stays."""
+    return np.append(new, -1).astype(np.int32)[codes]
 
 
 def one_to_one(codes: NDArray[np.integer], others: NDArray[np.integer]) -> dict[int, int] | None:

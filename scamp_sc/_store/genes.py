@@ -1,97 +1,262 @@
-"""The matrix that `tl.annotate` read, under the names and on the scale that it used."""
+"""The names that `tl.annotate` gives a partition, and the Space that they come from."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from numpy.typing import NDArray
-from scipy.sparse import csr_matrix
 
-from .._checks import text
-from .._genes import Moments, cluster_moments
-from .._input import Source, read_columns
-from .._input.choose import MOST_COLUMNS_BY_DEFAULT
-from .._input.counts import normalise
-from .._input.storage import row_blocks
-from .._names import find_features, suggest, unique_names
-from .batches import aligned_blocks
-from .columns import in_memory
+from .._checks import optional_flag
+from .._genes import Markers, cluster_moments, describe_by_all, name_by_genes
+from .._input import Source
+from .._messages import warn
+from .._names import unique_names
+from .._naming.words import UNNAMED
+from .columns import obs_column, one_to_one, recoded, sizes_of
+from .layout import GENES, GENES_SUFFIX, Entry, read_entry
+from .partition import Partition
+from .space import Space, find_source
+from .tables import (
+    boundaries_table,
+    by_column,
+    categorical,
+    feature_table,
+    readable_table,
+    text_array,
+    texts,
+    with_words,
+)
+from .write import Fields, group_columns
 
 
 @dataclass(frozen=True, eq=False)
-class Genes:
-    """A matrix whose columns go by their symbols, where `gene_symbols` names a column of `var`."""
+class GeneNames:
+    """Groups go by position in the partition's `names`."""
 
-    adata: AnnData
-    source: Source
-    gene_symbols: str | None = None
-    target_sum: float = 0.0
-    key: str = ""  # of the clusters that are described
+    partition: Partition
+    entry: Entry
+    labels: dict[int, str]  # of the groups that have rows now
 
-    @classmethod
-    def from_params(cls, adata: AnnData, key: str, params: Mapping[str, Any]) -> Genes:
-        sources = [Source("layer", name) for name in list(adata.layers.keys()) if name]
-        sources += [Source("obsm", name) for name in adata.obsm]
-        sources += [Source("raw")] * (adata.raw is not None) + [Source()] * (adata.X is not None)
-        for source in sources:
-            if str(source) == params["source"]:
-                symbols = params.get("gene_symbols")
-                # Cells labelled from a reference may go by the symbols alone.
-                symbols = symbols if symbols and symbols in source.var(adata) else None
-                return cls(adata, source, symbols, float(params["target_sum"]), key)
-        raise KeyError(
-            f"The markers were taken from {params['source']}, which `adata` lacks. "
-            f"Run `scamp_sc.tl.annotate(adata, {key!r})` again."
-        )
+    @property
+    def params(self) -> Mapping[str, Any]:
+        params: Mapping[str, Any] = self.entry["params"]
+        return params
 
     @cached_property
-    def headers(self) -> list[str]:
-        """The columns' names, which may repeat. A gene without a symbol keeps its own name."""
-        own = [str(name) for name in self.source.headers(self.adata)]
-        if self.gene_symbols is None:
-            return own
-        if self.source.kind == "obsm":
-            raise ValueError(
-                f"`gene_symbols` names the columns of X, a layer or raw, not of {self.source}. "
-                "Leave it out."
+    def short(self) -> dict[int, str]:
+        short = dict(
+            zip(*(texts(self.entry.get(part, ())) for part in ("labels", "short")), strict=False)
+        )
+        return {at: short.get(label, label) for at, label in self.labels.items()}
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """As `Partition.levels`, and `term`: the place in the label, or 0."""
+        group_of = {label: at for at, label in self.labels.items()}
+        table = readable_table(self.entry["levels"]).astype({"label": str})
+        table = table[table["label"].isin(group_of)].reset_index(drop=True)
+        return with_words(table.assign(cluster=table["label"].map(group_of).astype(np.int64)))
+
+    @property
+    def boundaries(self) -> pd.DataFrame:
+        """As `Partition.boundaries`. They lie between the groups' means."""
+        return readable_table(self.entry["cuts"])
+
+    @property
+    def is_there(self) -> bool:
+        return find_source(self.partition.adata, self.params["source"]) is not None
+
+    @cached_property
+    def space(self) -> Space:
+        adata, symbols = self.partition.adata, self.params.get("gene_symbols")
+        if (source := find_source(adata, self.params["source"])) is None:
+            raise KeyError(
+                f"The markers were taken from {self.params['source']}, which `adata` lacks. "
+                f"Run `scamp_sc.tl.annotate(adata, {self.partition.key!r})` again."
             )
-        var, column = in_memory(self.source.var(self.adata)), self.gene_symbols
-        if text("gene_symbols", column) not in var:
-            where = "adata.raw.var" if self.source.kind == "raw" else "adata.var"
-            raise KeyError(f"There is no column {column!r} in {where}. {suggest(column, var)}")
+        space = space_of(self.partition, source, float(self.params["target_sum"]))
+        # Cells labelled from a reference may go by the symbols alone.
+        symbols = symbols if symbols and symbols in source.var(adata) else None
+        witnesses = {"witnesses": self.entry.get("witnesses", {})}
+        return replace(space, symbols=symbols, entry={**space.entry, **witnesses})
+
+    @property
+    def features(self) -> list[str]:
+        """Those that names were chosen from, as far as the matrix still has them."""
+        held = set(self.space.names)
         return [
-            name if pd.isna(symbol) or not str(symbol).strip() else str(symbol)
-            for name, symbol in zip(own, var[column], strict=True)
+            name for name in texts(self.params.get("features", self.space.genes)) if name in held
         ]
 
-    @cached_property
-    def names(self) -> list[str]:
-        return unique_names(self.headers)
+    def levels_of(self, feature: str) -> pd.DataFrame:
+        """The rows of `levels` for any feature of the matrix; none if the groups are alike."""
+        if len(stored := self.levels[self.levels["feature"] == feature]):
+            return stored
+        present = np.flatnonzero(self.partition.sizes)
+        table = _levels_table(self._describe(feature), [feature], texts(present))
+        return with_words(table.assign(cluster=table["label"].astype(np.int64)))
 
-    def values(self, features: Iterable[object]) -> NDArray[np.floating]:
-        """These columns, dense, for every row."""
-        everyone = np.ones(self.adata.n_obs, dtype=bool)
-        return np.vstack([block.toarray() for block in self._blocks(everyone, features)])
+    def cuts_of(self, feature: str) -> NDArray[np.float64]:
+        """The boundaries between the levels of `levels_of`."""
+        stored = by_column(self.entry["cuts"], "boundary", [feature])
+        return stored[0] if stored else np.array(self._describe(feature).boundaries).ravel()
 
-    def moments(self, codes: NDArray[np.integer], features: list[str]) -> Moments:
-        """Of the groups in `codes`, where -1 leaves a row out."""
-        rows = codes >= 0
-        return cluster_moments(self._blocks(rows, features), codes[rows], len(features))
+    def _describe(self, feature: str) -> Markers:
+        codes = recoded(self.partition.codes, (self.partition.sizes > 0).cumsum() - 1)
+        blocks = self.space.blocks(codes >= 0, [feature])
+        return describe_by_all(cluster_moments(blocks, codes[codes >= 0], 1))
 
-    def _blocks(self, rows: NDArray[np.bool_], features: Iterable[object]) -> Iterator[csr_matrix]:
-        columns = find_features(features, self.names, str(self.source))
-        matrix = self.source.matrix(self.adata)
-        if self.target_sum:
-            whole = (normalise(block, self.target_sum) for block in row_blocks(matrix, rows))
-            return (block[:, columns] for block in whole)
-        if len(columns) <= MOST_COLUMNS_BY_DEFAULT:
-            blocks = row_blocks(read_columns(matrix, columns), rows)
-        else:
-            blocks = (block[:, columns] for block in row_blocks(matrix, rows))
-        return aligned_blocks(self.adata, self.key, self.source, rows, columns, blocks)
+
+def read_genes(partition: Partition, *, quietly: bool = False) -> GeneNames | None:
+    """The partition's gene names, if it has any. Those that are out of date get a warning."""
+    adata, name = partition.adata, partition.key + GENES_SUFFIX
+    entry = read_entry(adata, name, GENES)
+    if entry is None or name not in adata.obs or not {"cuts", "levels"} <= set(entry):
+        return None
+    column = pd.Categorical(obs_column(adata, name))
+    label_of = one_to_one(partition.codes, np.where(partition.codes >= 0, column.codes, -1))
+    if label_of is not None:
+        labels = {at: str(column.categories[to]) for at, to in label_of.items()}
+        return GeneNames(partition, entry, labels)
+    if not quietly:
+        warn(
+            f"adata.obs[{partition.key!r}] has changed since it was annotated, so its marker "
+            "labels are not shown. Run `scamp_sc.tl.annotate` again."
+        )
+    return None
+
+
+def require_genes(partition: Partition) -> GeneNames:
+    if (genes := read_genes(partition, quietly=True)) is not None:
+        return genes
+    adata, key = partition.adata, partition.key
+    is_stale = key + GENES_SUFFIX in adata.obs and key + GENES_SUFFIX in adata.uns
+    if not is_stale:
+        partition.require_result()
+    state = "has changed since it was annotated" if is_stale else "has no marker labels"
+    raise KeyError(f"adata.obs[{key!r}] {state}. Run `scamp_sc.tl.annotate(adata, {key!r})`.")
+
+
+def choose_naming(
+    partition: Partition, markers: bool | None, features: Iterable[object] | None = None
+) -> Partition | GeneNames:
+    """By default the genes, unless the clustered matrix has the `features` or gave the genes.
+
+    On the matrix that was clustered, the result's own boundaries are gates and say more.
+    """
+    if optional_flag("markers", markers) is False:
+        return partition.require_result()
+    if markers or partition.stored is None:
+        return require_genes(partition)
+    if (genes := read_genes(partition)) is None:
+        return partition
+    if features is not None:
+        return partition if set(texts(features)) <= set(partition.space.features) else genes
+    return partition if genes.params["source"] == str(partition.space.source) else genes
+
+
+def space_of(partition: Partition, source: Source, target_sum: float | None = None) -> Space:
+    """Any matrix as this partition reads it: aligned if it was, and raw counts normalised."""
+    adata = partition.adata
+    if target_sum is None:
+        target_sum = Space.of_genes(adata, source, partition.codes >= 0).target_sum
+    if partition.stored is not None and not target_sum and partition.space.source == source:
+        return partition.space
+    return Space(adata, source, target_sum=target_sum)
+
+
+def feature_spaces(partition: Partition) -> Iterator[Space]:
+    """Where a marker or gene may be: what named the groups, what was clustered, `raw` and X."""
+    if (genes := read_genes(partition, quietly=True)) is not None and genes.is_there:
+        yield genes.space
+    if partition.stored is not None and partition.space.is_there:
+        yield partition.space
+        projection = partition.space.projection
+        if projection is not None and Space(partition.adata, projection.source).is_there:
+            yield space_of(partition, projection.source)
+    for source in (Source("raw"), Source()):
+        if Space(partition.adata, source).is_there:
+            yield space_of(partition, source)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Groups:
+    """What naming by genes needs of a partition, which need not be stored yet."""
+
+    key: str
+    codes: NDArray[np.integer]
+    names: Sequence[str]
+    colors: Sequence[str]
+    clusters: NDArray[np.integer] | None  # each row's, where the groups are unions of them
+    batches: NDArray[np.integer] | None
+    short: Sequence[str | None] | None  # to replace, but for those given; None to leave them
+
+
+def encode_genes(
+    groups: Groups, space: Space, features: list[str], params: Mapping[str, Any]
+) -> list[Fields]:
+    """The groups named by some of these features, or by all of them if `params["by_all"]`."""
+    rows, filled = groups.codes >= 0, np.flatnonzero(sizes_of(groups.codes, len(groups.names)))
+    codes = recoded(groups.codes, filled.searchsorted(np.arange(len(groups.names))))
+    markers, labels, short = name_by_genes(
+        partial(space.blocks, rows, features),
+        codes[rows],
+        features,
+        choose=not params.get("by_all", False),
+        batch=None if groups.batches is None else groups.batches[rows],
+        part=None if groups.clusters is None else groups.clusters[rows],
+    )
+    names, named = [groups.names[at] for at in filled], [features[at] for at in markers.columns]
+    labels, short = (_told_apart(each, names) for each in (labels, short))
+    params = {**params, "groupby": groups.key, "source": str(space.source)}
+    entry = {
+        "params": params | {"target_sum": space.target_sum},
+        "levels": _levels_table(markers, named, labels),
+        "cuts": boundaries_table(dict(enumerate(markers.boundaries)), named),
+        "labels": text_array(labels),
+        "short": text_array(short),
+        "witnesses": space.witnessed(named or features).entry["witnesses"],
+    }
+    colors = [groups.colors[at] for at in filled]
+    obs, uns = group_columns(codes, {"": labels}, colors)
+    results = [Fields(groups.key + GENES_SUFFIX, GENES, obs, uns={**uns, "": entry})]
+    if groups.short is not None:
+        short = unique_names(groups.short[at] or own for at, own in zip(filled, short, strict=True))
+        obs, uns = group_columns(codes, {"_short": short}, colors)
+        results.append(Fields(groups.key, obs=obs, uns=uns))
+    return results
+
+
+def _levels_table(markers: Markers, features: Sequence[str], labels: Sequence[str]) -> pd.DataFrame:
+    n_levels = np.array([len(cuts) + 1 for cuts in markers.boundaries], dtype=np.int64)
+    term = np.zeros(markers.level.shape, dtype=np.int64)
+    for number, terms in enumerate(markers.terms):
+        term[number, terms] = np.arange(1, len(terms) + 1)
+    cluster, column = np.nonzero(markers.level >= 0)
+    levels = feature_table(
+        [features[at] for at in column.tolist()],
+        level=markers.level[cluster, column].astype(np.int64),
+        n_levels=n_levels[column],
+        term=term[cluster, column],
+    )
+    levels.insert(0, "label", categorical(cluster, labels))
+    return levels
+
+
+def _told_apart(labels: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Clusters that no feature separates also carry their names."""
+    times = Counter(labels)
+    if len(labels) == 1:
+        return [labels[0] or UNNAMED]
+    return unique_names(
+        f"no marker (cluster {name})"
+        if text in ("", UNNAMED)
+        else text + (f" (cluster {name})" if times[text] > 1 else "")
+        for text, name in zip(labels, names, strict=True)
+    )

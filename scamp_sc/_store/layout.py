@@ -1,84 +1,78 @@
-"""Which fields of an AnnData a result occupies. docs/format.md describes them."""
+"""The kinds of entry in `uns`, and the fields that go with them. docs/api.md describes them."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from .._names import suggest
 from .columns import in_memory
 
-FORMAT_VERSION = 1
+Entry = Mapping[str, Any]
 
-RUN_SUFFIX = "_run"
-OBS_SUFFIXES = ("", "_label", "_short", "_runoff", "_votes", "_confidence", "_outlier", RUN_SUFFIX)
-PCA_SUFFIX = "_pca"
-OBSM_SUFFIXES = ("_votes", PCA_SUFFIX)
-DIP_SUFFIX = "_dip"
-MARKERS_SUFFIX = "_markers"
+FORMAT_VERSION = 1
+RUN, CUT, MERGE, TYPES = PARTITIONS = ("run", "cut", "merge", "types")
+TREE, GENES, DIP = "tree", "genes", "dip"
+
+STAMP_SUFFIX, PCA_SUFFIX = "_run", "_pca"
+TREE_SUFFIX, GENES_SUFFIX, DIP_SUFFIX = "_tree", "_markers", "_dip"
+GROUP_COLUMNS = ("", "_label", "_short", "_confidence", STAMP_SUFFIX)
+RUN_COLUMNS = (*GROUP_COLUMNS, "_runoff", "_votes", "_outlier")
 
 OWN_PCA = "own_pca"
 """The kind of source whose values the result itself holds, in `obsm[key + PCA_SUFFIX]`."""
 
 
-def is_result(entry: object) -> bool:
-    """Whether an entry of `uns` is a clustering, or what `anndata.concat` kept of several."""
-    marks = {"ingested", "boundaries", "n_clusters"}
-    return isinstance(entry, Mapping) and "format_version" in entry and bool(marks & set(entry))
+def kind_of(entry: object) -> str | None:
+    """What an entry of `uns` is, or None if it is not ours."""
+    if not (isinstance(entry, Mapping) and "format_version" in entry):
+        return None
+    if "kind" in entry:
+        return str(entry["kind"])
+    # Files that record no kind, some of them thinned by `anndata.concat`.
+    if {"ingested", "boundaries", "n_clusters"} & set(entry):
+        return CUT if "derived_from" in entry else RUN
+    if "derived_from" in entry:
+        return TREE
+    if "params" not in entry:
+        return None
+    return GENES if "groupby" in entry["params"] else DIP
 
 
-def is_clustering(entry: object) -> bool:
-    """Whether an entry of `uns` is a whole result of `tl.scamp`, `tl.ingest` or `tl.cut`."""
-    parts = {"format_version", "boundaries", "labels", "levels", "features", "source", "examples"}
-    return isinstance(entry, Mapping) and parts <= set(entry) and "values" in entry["examples"]
+def entries(adata: AnnData, *kinds: str) -> dict[str, Entry]:
+    """Our entries of these kinds, by name."""
+    return {name: entry for name, entry in adata.uns.items() if kind_of(entry) in kinds}
 
 
-def is_dip(entry: object) -> bool:
-    """Whether an entry of `uns` was written by `tl.dip`."""
-    return isinstance(entry, Mapping) and "format_version" in entry and "pvalues" in entry
+def parent_of(name: str, entry: Entry) -> str | None:
+    """The column of `obs` that an entry was made from."""
+    if kind_of(entry) == GENES:
+        return name.removesuffix(GENES_SUFFIX)
+    return str(entry["derived_from"]) if "derived_from" in entry else None
 
 
-def is_markers(entry: object) -> bool:
-    """Whether an entry of `uns` was written by `tl.annotate`."""
-    return isinstance(entry, Mapping) and {"format_version", "cuts", "levels"} <= set(entry)
-
-
-def is_left_of_ours(entry: object) -> bool:
-    """Whether an entry of `uns` is one of ours, even if `anndata.concat` kept only part of it."""
-    return isinstance(entry, Mapping) and "format_version" in entry and "params" in entry
-
-
-def holds_own_pca(adata: AnnData, key: str) -> bool:
-    return is_result(adata.uns.get(key)) and adata.uns[key].get("source", {}).get("kind") == OWN_PCA
-
-
-def clustering_keys(adata: AnnData) -> list[str]:
-    return [key for key, entry in adata.uns.items() if is_clustering(entry)]
-
-
-def clustering_entry(adata: AnnData, key: str) -> Mapping[str, Any]:
-    keys = clustering_keys(adata)
-    if not is_result(adata.uns.get(key)):
-        hint = suggest(key, keys) if keys else "Run `scamp_sc.tl.scamp` first."
-        raise KeyError(f"There is no SCAMP result under the key {key!r}. {hint}")
-    return readable(adata.uns[key])
-
-
-def dip_entry(adata: AnnData, key: str) -> Mapping[str, Any]:
-    keys = [name.removesuffix(DIP_SUFFIX) for name, entry in adata.uns.items() if is_dip(entry)]
-    if key not in keys:
-        hint = suggest(key, keys) if keys else "Run `scamp_sc.tl.dip` first."
-        raise KeyError(f"There are no dip p-values under the key {key!r}. {hint}")
-    return readable(adata.uns[key + DIP_SUFFIX])
-
-
-def readable(entry: Mapping[str, Any]) -> Mapping[str, Any]:
-    """`entry` in memory, unless a later release wrote it."""
+def read_entry(adata: AnnData, name: str, *kinds: str) -> Entry | None:
+    """The entry in memory, if it is of one of these kinds and no later release wrote it."""
+    if kind_of(adata.uns.get(name)) not in kinds:
+        return None
+    entry: Entry = in_memory(adata.uns[name])
     if int(entry["format_version"]) > FORMAT_VERSION:
         raise ValueError(
             f"The result has format version {entry['format_version']}, and this scamp_sc reads "
             f"versions up to {FORMAT_VERSION}. Upgrade scamp_sc."
         )
-    return in_memory(entry)
+    return entry
+
+
+def read_dip(adata: AnnData, key: str = "scamp") -> pd.DataFrame:
+    """The p-values of `tl.dip` under `key`: a row for each repeat, a column for each feature."""
+    entry = read_entry(adata, key + DIP_SUFFIX, DIP)
+    if entry is None or "pvalues" not in entry:
+        keys = [name.removesuffix(DIP_SUFFIX) for name in entries(adata, DIP)]
+        hint = suggest(key, keys) if keys else "Run `scamp_sc.tl.dip` first."
+        raise KeyError(f"There are no dip p-values under the key {key!r}. {hint}")
+    return pd.DataFrame(np.array(entry["pvalues"]), columns=list(map(str, entry["features"])))

@@ -15,11 +15,13 @@ def node_table(stored: StoredTree) -> pd.DataFrame:
     tree, group, labels = stored.tree, stored.group_of_leaf, stored.labels
     sizes = tree.totals(stored.leaf_sizes)
     if sizes[0] == 0:
-        raise ValueError(f"No cell of `adata` has a cluster under {stored.key!r}. Use other cells.")
-    groups = [np.unique(group[below & (group >= 0)]) for below in tree.holds]
+        raise ValueError(
+            f"No cell of `adata` has a cluster under {stored.partition.key!r}. Use other cells."
+        )
+    groups = [np.setdiff1d(group[tree.leaves_in_order[start:end]], -1) for start, end in tree.spans]
     group_sizes = np.bincount(group + 1, stored.leaf_sizes)[1:]
     rank = {node: at + 2 for at, node in enumerate(tree.open_forks(stored.leaf_sizes > 0))}
-    if stored.key != stored.groupby:
+    if stored.partition is not stored.owner:
         rank = {node: at for node, at in rank.items() if len(groups[node]) > 1}
     is_valley = dict(zip(tree.children, stored.forks["is_valley"], strict=True))
 
@@ -38,7 +40,7 @@ def node_table(stored: StoredTree) -> pd.DataFrame:
             "kind": "leaf" if node not in rank else "valley" if is_valley[node] else "gradient",
             "n_clusters": rank.get(node),
             "level": "lineage" if len(groups[node]) > 1 else "cluster" if is_whole else "state",
-            "clusters": tuple(stored.names[at] for at in groups[node]),
+            "clusters": tuple(stored.partition.names[at] for at in groups[node]),
         }
         if node in rank:
             waiting += [(child, node) for child in tree.children[node]]

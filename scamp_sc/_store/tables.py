@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._core.cells import Cells
+from .._core.result import Labels
+from .._input import extremes
 from .._naming.words import level_word
-
-_ROWS_ABREAST = 64
 
 
 def boundaries_table(
@@ -33,18 +34,44 @@ def limits_table(
     return feature_table([features[column] for column in columns], floor=floor, ceiling=ceiling)
 
 
-def ranges_table(values: NDArray[np.floating], features: Sequence[str]) -> pd.DataFrame:
-    """Each column's `minimum` and `maximum`."""
-    ends = {}
-    for name, extreme in (("minimum", np.minimum), ("maximum", np.maximum)):
-        # numpy is slow down a few long columns, so it gets many rows side by side.
-        whole = len(values) - len(values) % _ROWS_ABREAST if values.flags.c_contiguous else 0
-        rest = values[whole:]
-        if whole:
-            abreast = extreme.reduce(values[:whole].reshape(whole // _ROWS_ABREAST, -1))
-            rest = np.vstack([abreast.reshape(_ROWS_ABREAST, -1), rest])
-        ends[name] = extreme.reduce(rest).astype(np.float64)
-    return feature_table(features, **ends)
+def ranges_table(cells: Cells, features: Sequence[str]) -> pd.DataFrame:
+    low, high = (end.astype(np.float64) for end in extremes(cells))
+    return feature_table(features, minimum=low, maximum=high)
+
+
+def levels_table(labels: Labels, features: Sequence[str]) -> pd.DataFrame:
+    cluster, column = np.nonzero(labels.n_levels)
+    table = feature_table(
+        [features[index] for index in column.tolist()],
+        level=labels.level[cluster, column].astype(np.int64),
+        n_levels=labels.n_levels[cluster, column].astype(np.int64),
+    )
+    table.insert(0, "cluster", cluster.astype(np.int64))
+    return table
+
+
+def labels_in(levels: pd.DataFrame, n_clusters: int, features: Sequence[str]) -> Labels:
+    """What `levels_table` was made from."""
+    level, n_levels = np.zeros((2, n_clusters, len(features)), np.int16)
+    terms = levels["cluster"], pd.Index(features).get_indexer(pd.Index(texts(levels["feature"])))
+    level[terms], n_levels[terms] = levels["level"], levels["n_levels"]
+    return Labels(level, n_levels)
+
+
+def by_column(
+    table: pd.DataFrame, name: str, features: Sequence[str]
+) -> dict[int, NDArray[np.float64]]:
+    """One column of a long table, by the position of each row's feature."""
+    column = pd.Index(features).get_indexer(pd.Index(texts(table["feature"])))
+    values = table[name].to_numpy(np.float64)
+    return {int(at): values[column == at] for at in np.unique(column[column >= 0])}
+
+
+def readable_table(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy of a stored table, with its features as plain text."""
+    return table.reset_index(drop=True).assign(
+        feature=pd.Series(texts(table["feature"]), dtype=str)
+    )
 
 
 def feature_table(features: Sequence[str], **columns: NDArray[Any]) -> pd.DataFrame:
@@ -59,8 +86,21 @@ def categorical(codes: NDArray[np.integer], categories: Sequence[str]) -> pd.Cat
     return pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object))
 
 
-def text_array(texts: Iterable[str]) -> NDArray[np.object_]:
-    return np.array(list(texts), dtype=object)
+def spread(values: NDArray[Any], rows: NDArray[np.bool_], fill: float) -> NDArray[Any]:
+    """`values` at the marked rows, and `fill` at the others."""
+    if len(values) == len(rows):
+        return values
+    full = np.full((len(rows), *values.shape[1:]), fill, dtype=values.dtype)
+    full[rows] = values
+    return full
+
+
+def texts(values: Iterable[object]) -> list[str]:
+    return [str(value) for value in values]
+
+
+def text_array(values: Iterable[str]) -> NDArray[np.object_]:
+    return np.array(list(values), dtype=object)
 
 
 def with_words(levels: pd.DataFrame) -> pd.DataFrame:

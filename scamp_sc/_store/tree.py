@@ -1,15 +1,14 @@
-"""The stored tree of a clustering. docs/tree.md describes its fields."""
+"""The stored tree of a partition. docs/api.md describes its fields."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._core.cells import Cells
@@ -17,27 +16,40 @@ from .._core.examples import Examples, pick_examples
 from .._genes import name_nodes_by_genes
 from .._names import suggest
 from .._naming import name_nodes
-from .._naming.words import UNNAMED
 from .._tree import NO_NODE, Hierarchy, Tree
-from .columns import categories, obs_column, one_to_one
-from .layout import FORMAT_VERSION, OWN_PCA, PCA_SUFFIX, is_result, readable
-from .markers import annotated_blocks, read_markers
-from .read import StoredResult
-from .tables import text_array
-from .write import Fields, commit
+from .columns import obs_column, one_to_one, recoded, sizes_of
+from .dendrogram import dendrogram_entry, join_groups, linkage_of
+from .genes import read_genes
+from .layout import (
+    CUT,
+    OWN_PCA,
+    PCA_SUFFIX,
+    STAMP_SUFFIX,
+    TREE,
+    TREE_SUFFIX,
+    Entry,
+    entries,
+    parent_of,
+    read_entry,
+)
+from .partition import Partition, read_partition
+from .pieces import read_examples
+from .space import Space
+from .stamps import new_stamp, stamp_column, stamps_of
+from .tables import boundaries_table, by_column, text_array, texts
+from .write import Fields
 
-TREE_SUFFIX = "_tree"
+_WHOLE_ENTRY = {"forks", "clusters", "labels", "examples", "origin"}
 
 
 @dataclass(frozen=True, eq=False)
 class StoredTree:
-    """A tree, and the clusters of `obs[key]`: those it was built on, or one of its cuts."""
+    """A tree, seen from a partition: the `owner` that it was built on, or one of its cuts."""
 
-    adata: AnnData
-    key: str
-    entry: Mapping[str, Any]
-    leaf: NDArray[np.intp]  # each row's, or NO_NODE
-    groups: pd.Categorical  # without unused categories
+    partition: Partition
+    owner: Partition
+    entry: Entry
+    leaf: NDArray[np.integer]  # each row's node, or NO_NODE
 
     @cached_property
     def tree(self) -> Tree:
@@ -49,234 +61,251 @@ class StoredTree:
         table: pd.DataFrame = self.entry["forks"]
         return table
 
-    @property
-    def groupby(self) -> str:
-        """The column that the tree was built on."""
-        return str(self.entry["derived_from"])
-
-    @property
-    def origin(self) -> StoredResult:
-        """What a result says of its matrix, with no clusters. Each cut starts from its entry."""
-        return StoredResult(self.adata, self.groupby, self.entry["origin"])
-
-    @property
+    @cached_property
     def examples(self) -> Examples:
         """Some rows of every leaf. Their `cluster` is a position in `tree.leaves`."""
-        return Examples(*(np.asarray(self.entry["examples"][name]) for name in Examples._fields))
+        return read_examples(self.entry)
+
+    @property
+    def stamp(self) -> str:
+        return new_stamp(TREE, self.tree.forks, *self.examples)
+
+    @cached_property
+    def space(self) -> Space:
+        name, rows = self.owner.key + TREE_SUFFIX, self.leaf != NO_NODE
+        return Space.read(self.owner.adata, name, self.entry["origin"], rows, self.examples.values)
+
+    @property
+    def shares_space(self) -> bool:
+        """Whether the tree stands on the values that its clusters were made on."""
+        if self.owner.stored is None:
+            return False
+        own, other = self.space, self.owner.space
+        is_same = own.source == other.source and own.features == other.features
+        return is_same and bool(
+            self.entry.get("shares_space", "batches" in own.entry or not other.batches)
+        )
 
     @cached_property
     def leaf_sizes(self) -> NDArray[np.intp]:
         """By node, the rows that it has now if it is a leaf, else 0."""
-        return np.bincount(self.leaf + 1, minlength=self.tree.n_nodes + 1)[1:]
-
-    @cached_property
-    def names(self) -> list[str]:
-        return [str(name) for name in self.groups.categories]
+        return sizes_of(self.leaf, self.tree.n_nodes)
 
     @cached_property
     def group_of_leaf(self) -> NDArray[np.intp]:
-        """By node, a position in `names` if it is a leaf that has rows, else -1."""
+        """By node, its group of the partition if it is a leaf that has rows, else -1."""
         group = np.full(self.tree.n_nodes + 1, -1)
-        group[self.leaf] = self.groups.codes
+        group[self.leaf] = self.partition.codes
         return group[:-1]
+
+    @cached_property
+    def group_of_any_leaf(self) -> NDArray[np.intp]:
+        """As `group_of_leaf`. Ingested cells also have the leaves that only the reference fills."""
+        partition, group = self.partition, self.group_of_leaf
+        if not partition.is_ingested or partition.is_edited:
+            return group
+        is_own = partition is self.owner
+        theirs = self.cluster_of_node if is_own else partition.entry.get("leaves", group)
+        is_leaf = np.isin(np.arange(len(group)), self.tree.leaves) & (self.weights > 0)
+        return (
+            np.where(is_leaf & (group < 0), theirs, group) if len(theirs) == len(group) else group
+        )
+
+    @cached_property
+    def weights(self) -> NDArray[np.float64]:
+        """By node, a leaf's part of the cells that its cluster had when it was made."""
+        leaves, weights = self.tree.leaves, np.zeros(self.tree.n_nodes)
+        own, cluster = self.examples.sizes + 1e-9, self._within[leaves]
+        totals = np.bincount(cluster, own)
+        weights[leaves] = own * (np.asarray(self.entry.get("sizes", totals)) / totals)[cluster]
+        return weights
+
+    @cached_property
+    def cluster_of_node(self) -> NDArray[np.intp]:
+        """By node, the owner's cluster that it lies in, even if no row is left there. Else -1."""
+        cluster = np.full(len(self.entry["clusters"]) + 1, -1)
+        if self.owner.stored is not None and not self.owner.is_edited and "numbers" in self.entry:
+            cluster[:-1] = self.entry["numbers"]
+        cluster[recoded(self.leaf, self._within)] = self.owner.codes
+        return np.append(cluster[:-1], -1)[self._within]
+
+    @cached_property
+    def _within(self) -> NDArray[np.intp]:
+        """By node, the position among the entry's `clusters` of the one that it lies in, or -1."""
+        within = np.full(self.tree.n_nodes, -1)
+        within[np.asarray(self.entry["clusters"])] = np.arange(len(self.entry["clusters"]))
+        for node, pair in self.tree.children.items():
+            if within[node] >= 0:
+                within[list(pair)] = within[node]
+        return within
 
     @property
     def labels(self) -> list[str]:
         """By node: from the features of `tl.annotate` if it can, else from the tree's own."""
-        own = [str(label) for label in self.entry["labels"]]
-        if "marker_labels" not in self.entry or read_markers(self.adata, self.groupby) is None:
+        own = texts(self.entry["labels"])
+        if "marker_labels" not in self.entry or read_genes(self.owner, quietly=True) is None:
             return own
-        return [str(a) or b for a, b in zip(self.entry["marker_labels"], own, strict=True)]
+        return [a or b for a, b in zip(texts(self.entry["marker_labels"]), own, strict=True)]
 
     @property
-    def fits_groups(self) -> bool:
+    def fits(self) -> bool:
         """Whether the groups are the tree's clusters, or for a cut are made of whole leaves."""
-        group = np.append(self.group_of_leaf, -1)
-        if not np.array_equal(group[self.leaf], self.groups.codes):
+        codes = self.partition.codes
+        if not NO_NODE <= self.leaf.min(initial=0) <= self.leaf.max(initial=0) < self.tree.n_nodes:
             return False
-        if self.key != self.groupby:
-            return True
-        held = np.flatnonzero(self.leaf_sizes)
-        cluster = self.tree.holds[np.ix_(self.entry["clusters"], held)].argmax(axis=0)
-        return one_to_one(cluster, group[held]) is not None
+        if self.leaf_sizes[self.tree.forks].any():
+            return False
+        if self.partition is self.owner:
+            return one_to_one(recoded(self.leaf, self._within), codes) is not None
+        return np.array_equal(recoded(self.leaf, self.group_of_leaf), codes)
+
+    def linkage(
+        self, group_of_leaf: NDArray[np.intp], groups: NDArray[np.intp]
+    ) -> NDArray[np.float64]:
+        """Of these groups of leaves, each of which stands at its largest."""
+        return linkage_of(
+            self.tree, [int((self.leaf_sizes * (group_of_leaf == at)).argmax()) for at in groups]
+        )
 
 
-def is_tree(entry: object) -> bool:
-    """Whether an entry of `uns` was written by `tl.hierarchy`, even if only part of it is left."""
-    return isinstance(entry, Mapping) and "derived_from" in entry and not is_result(entry)
-
-
-def ancestry(adata: AnnData, key: str) -> list[str]:
-    """`key`, the key that it is a cut of, and so on."""
-    keys = [key]
-    while is_result(adata.uns.get(keys[-1])):
-        if (parent := str(adata.uns[keys[-1]].get("derived_from", key))) in keys:
-            break
-        keys.append(parent)
-    return keys
-
-
-def find_tree(adata: AnnData, key: str) -> StoredTree | None:
-    """The tree of `obs[key]`, or else the one that it is a cut of."""
-    for owner in ancestry(adata, key):
-        if not is_tree(adata.uns.get(owner + TREE_SUFFIX)):
-            continue
-        stored = _open(adata, key, owner + TREE_SUFFIX)
-        if stored is not None and stored.fits_groups:
-            return stored
-        if owner == key:
-            raise ValueError(
-                f"The tree of {key!r} no longer matches adata.obs[{key!r}]: clusters were changed, "
-                f"cells were added, or adata.obs[{key + TREE_SUFFIX!r}] was changed or removed. "
-                f"Build it again with `scamp_sc.tl.hierarchy(adata, {key!r})`."
-            )
-    return None
-
-
-def read_tree(adata: AnnData, key: str) -> StoredTree:
-    if (stored := find_tree(adata, key)) is None:
-        keys = [str(entry["derived_from"]) for entry in adata.uns.values() if is_tree(entry)]
-        raise KeyError(
-            f"There is no tree under the key {key!r}. Run `scamp_sc.tl.hierarchy(adata, {key!r})`."
-            + (f" {suggest(key, keys)}" if keys else "")
+def find_tree(partition: Partition) -> StoredTree | None:
+    """The partition's own tree, or else the one that it is a cut of."""
+    owner = partition
+    while (stored := open_tree(partition, owner)) is None:
+        if owner.kind != CUT or owner.parent_key not in owner.adata.obs:
+            return None
+        if (owner.stored or {}).get("outdated", False):
+            return None
+        owner = read_partition(owner.adata, str(owner.parent_key))
+    if owner is not partition:
+        return stored if stored.fits and replace(stored, partition=owner).fits else None
+    if not stored.fits:
+        raise ValueError(
+            f"The tree of {owner.key!r} no longer matches adata.obs[{owner.key!r}]: clusters were "
+            f"changed, cells were added, or adata.obs[{owner.key + TREE_SUFFIX!r}] was changed. "
+            f"Build it again with `scamp_sc.tl.hierarchy(adata, {owner.key!r})`."
         )
     return stored
 
 
-def unwritten_tree(adata: AnnData, groupby: str, fields: Fields) -> StoredTree:
-    """The tree that `fields` hold, to be read before `adata` is changed."""
-    return StoredTree(adata, groupby, fields.uns[""], fields.obs[""], used_groups(adata, groupby))
+def fitting_tree(partition: Partition) -> StoredTree | None:
+    """As `find_tree`, for those who can do without a tree that is out of date."""
+    own = open_tree(partition, partition)
+    return find_tree(partition) if own is None else own if own.fits else None
 
 
-def _open(adata: AnnData, key: str, name: str) -> StoredTree | None:
-    parts = {"format_version", "forks", "clusters", "labels", "examples", "origin"}
-    if not (parts <= set(adata.uns[name]) and name in adata.obs and key in adata.obs):
-        return None
-    leaf = pd.to_numeric(obs_column(adata, name), errors="coerce").fillna(NO_NODE).to_numpy(np.intp)
-    stored = StoredTree(adata, key, readable(adata.uns[name]), leaf, used_groups(adata, key))
-    if not NO_NODE <= leaf.min(initial=0) <= leaf.max(initial=0) < stored.tree.n_nodes:
-        return None
-    return None if stored.leaf_sizes[stored.tree.forks].any() else stored
-
-
-def used_groups(adata: AnnData, key: str) -> pd.Categorical:
-    groups = categories(obs_column(adata, key))
-    # `remove_unused_categories` sorts all the rows, which is slow for a million.
-    is_used = np.bincount(groups.codes.astype(np.intp) + 1, minlength=len(groups.categories) + 1)
-    return (
-        groups if is_used[1:].all() else groups.set_categories(groups.categories[is_used[1:] > 0])
+def read_tree(partition: Partition) -> StoredTree:
+    if (stored := find_tree(partition)) is not None:
+        return stored
+    adata, key = partition.adata, partition.key
+    keys = [parent_of(*each) for each in entries(adata, TREE).items()]
+    hint = f" {suggest(key, keys)}" if keys and key not in keys else ""
+    if key in keys or stamps_of(adata, key + TREE_SUFFIX):
+        hint = " Its leaves were removed, or `anndata.concat` joined cells of different trees."
+    raise KeyError(
+        f"There is no tree under the key {key!r}. Run `scamp_sc.tl.hierarchy(adata, {key!r})`.{hint}"
     )
 
 
-def check_tree_key(adata: AnnData, groupby: str, *, own_pca: bool) -> None:
-    """Refuse to overwrite what `tl.hierarchy` did not write."""
-    name = groupby + TREE_SUFFIX
-    if "/" in name or "\\" in name:
-        raise ValueError(f"A tree of {groupby!r} could not be saved. Rename it without slashes.")
-    rerun = is_tree(adata.uns.get(name))
-    # `anndata.concat` keeps our column and components, and drops our entry of `uns`.
-    orphaned = not rerun and name in adata.obs and adata.obs[name].dtype == np.int32
-    taken = {
-        f"uns[{name!r}]": name in adata.uns and not rerun,
-        f"obs[{name!r}]": name in adata.obs and not (rerun or orphaned),
-        f"obsm[{name + PCA_SUFFIX!r}]": own_pca
-        and name + PCA_SUFFIX in adata.obsm
-        and not (orphaned or _holds_pca(adata, name)),
-    }
-    if field := next((field for field, is_taken in taken.items() if is_taken), None):
-        raise ValueError(
-            f"adata.{field} was not written by `tl.hierarchy`, which would overwrite it. "
-            "Rename or delete it first."
-        )
+def open_tree(partition: Partition, owner: Partition) -> StoredTree | None:
+    """The owner's tree, unless `anndata.concat` has broken it. It may no longer fit."""
+    adata, name = owner.adata, owner.key + TREE_SUFFIX
+    entry = read_entry(adata, name, TREE)
+    if entry is None or not (set(entry) >= _WHOLE_ENTRY and name in adata.obs):
+        return None
+    if "values" not in entry["examples"] or set(stamps_of(adata, name)) - {str(entry.get("run"))}:
+        return None
+    leaf = pd.to_numeric(obs_column(adata, name), errors="coerce").fillna(NO_NODE)
+    return StoredTree(partition, owner, entry, leaf.to_numpy(np.int32))
+
+
+def lineages(partition: Partition) -> NDArray[np.float64]:
+    """A linkage of the `present` groups: their tree's, or else the one that they would be given."""
+    if (stored := fitting_tree(partition)) is not None:
+        return stored.linkage(stored.group_of_leaf, partition.present)
+    tree, nodes = join_groups(partition.examples, partition.space.units)
+    return linkage_of(tree, nodes[partition.present])
 
 
 def encode_tree(
-    adata: AnnData,
-    groupby: str,
-    hierarchy: Hierarchy,
-    values: NDArray[np.floating],
-    origin: Mapping[str, Any],
+    partition: Partition,
+    space: Space,
+    cells: Cells,
+    built: Hierarchy,
+    clusters: Examples,
     params: Mapping[str, Any],
 ) -> Fields:
-    """`values` has every row of `adata`. `origin` says where they are from."""
-    tree, leaf = hierarchy.tree, hierarchy.leaf
-    examples = _examples_of_leaves(tree, leaf, values)
-    matrix = StoredResult(adata, groupby, origin)
-    # A component has no negative range.
-    signed = {} if "n_pcs" in matrix.params else boundaries_by_column(matrix)
-    cluster = np.zeros(tree.n_nodes + 1, np.intp)
-    cluster[leaf] = categories(obs_column(adata, groupby)).codes
+    """`clusters` are the examples of the partition's groups, of which the tree has those with any."""
+    name, tree, leaf = partition.key + TREE_SUFFIX, built.tree, built.leaf
+    position = np.full(tree.n_nodes, -1)
+    position[tree.leaves] = np.arange(len(tree.leaves))
+    examples = pick_examples(cells, recoded(leaf, position), len(tree.leaves))
+    shares_space = partition.stored is not None and space is partition.space
+    boundaries = partition.entry["boundaries"] if shares_space else boundaries_table({}, [])
+    origin, obsm = space.encode(name)
     entry = {
-        "format_version": FORMAT_VERSION,
-        "derived_from": groupby,
+        "derived_from": partition.key,
         "params": dict(params),
-        "forks": pd.DataFrame({"node": tree.forks, **hierarchy.evidence._asdict()}),
-        "clusters": hierarchy.cluster_nodes,
-        "labels": text_array(
-            name_nodes(tree, examples, cluster[tree.leaves], signed, matrix.features)
-        ),
+        "forks": pd.DataFrame({"node": tree.forks, **built.evidence._asdict()}),
+        "clusters": built.cluster_nodes,
+        "numbers": np.flatnonzero(clusters.sizes),
+        "sizes": clusters.sizes[clusters.sizes > 0],
         "examples": examples._asdict(),
-        "origin": dict(origin),
-        **_marker_labels(adata, groupby, tree, leaf),
+        "origin": origin | {"boundaries": boundaries, "ingested": partition.is_ingested},
+        "shares_space": shares_space,
+        "of_ingested": partition.is_ingested,
     }
-    fields = Fields(obs={"": leaf}, uns={"": entry})
-    if origin["source"]["kind"] == OWN_PCA:
-        fields.obsm[PCA_SUFFIX] = values
-        entry["source"] = origin["source"]
-        entry["origin"] = {**origin, "source": held_components(groupby + TREE_SUFFIX)}
+    if obsm:
+        entry["source"] = {"kind": OWN_PCA, "key": ""}
+        entry["origin"] |= {"source": {"kind": "obsm", "key": name + PCA_SUFFIX}}
+    stored = StoredTree(partition, partition, entry, leaf)
+    entry["run"] = stored.stamp
+    # A component has no negative range.
+    signed = by_column(boundaries, "boundary", space.features) if space.measured else {}
+    cluster_of_leaf = stored.cluster_of_node[tree.leaves]
+    entry["labels"] = text_array(
+        name_nodes(tree, examples, cluster_of_leaf, signed, space.features)
+    )
+    if (genes := read_genes(partition, quietly=True)) is not None and genes.is_there:
+        entry |= node_genes(stored, genes.space, genes.features)
+    fields, names = _fields(partition.key, entry, leaf, obsm), partition.names
+    linkage = stored.linkage(stored.group_of_leaf, partition.present)
+    fields.dendrograms.update(
+        dendrogram_entry(partition.key, [names[at] for at in partition.present], linkage)
+    )
     return fields
 
 
-def write_tree(adata: AnnData, groupby: str, fields: Fields) -> None:
-    name = groupby + TREE_SUFFIX
-    is_read = fields.uns[""]["origin"]["source"] == held_components(name)
-    if is_read and _holds_pca(adata, name):
-        fields.uns[""]["source"] = adata.uns[name]["source"]
-    stale = {name + PCA_SUFFIX} if _holds_pca(adata, name) and not is_read else set()
-    commit(adata, name, fields, stale_obsm=stale)
+def encode_ingested_tree(
+    stored: StoredTree, key: str, space: Space, leaf: NDArray[np.integer]
+) -> Fields:
+    """A reference's tree, for new cells that have been given its leaves."""
+    origin, _ = replace(space, components=None).encode(key)
+    entry = {name: part for name, part in stored.entry.items() if name != "source"} | {
+        "derived_from": key,
+        "numbers": stored.cluster_of_node[np.asarray(stored.entry["clusters"])],
+        "origin": origin | {"boundaries": stored.entry["origin"]["boundaries"], "ingested": True},
+        "shares_space": True,
+        "run": stored.stamp,
+    }
+    return _fields(key, entry, leaf, {})
 
 
-def name_nodes_by_markers(adata: AnnData, groupby: str) -> None:
-    """After `tl.annotate`: name the nodes from its features too, if `obs[groupby]` has a tree."""
-    name = groupby + TREE_SUFFIX
-    stored = _open(adata, groupby, name) if is_tree(adata.uns.get(name)) else None
-    if stored is not None and stored.fits_groups:
-        entry = {**stored.entry, **_marker_labels(adata, groupby, stored.tree, stored.leaf)}
-        commit(adata, name, Fields(uns={"": entry}))
+def _fields(
+    key: str, entry: dict[str, Any], leaf: NDArray[np.integer], obsm: dict[str, Any]
+) -> Fields:
+    obs = {
+        "": leaf.astype(np.int32, copy=False),
+        STAMP_SUFFIX: stamp_column(entry["run"], leaf != NO_NODE),
+    }
+    return Fields(key + TREE_SUFFIX, TREE, obs, obsm, {"": entry})
 
 
-def held_components(key: str) -> dict[str, str]:
-    """The `source` by which another entry refers to the components that `key` holds."""
-    return {"kind": "obsm", "key": key + PCA_SUFFIX}
-
-
-def boundaries_by_column(result: StoredResult) -> dict[int, NDArray[np.float64]]:
-    table = result.boundaries
-    column, cuts = pd.Index(result.features).get_indexer(table["feature"]), table["boundary"]
-    return {int(at): cuts.to_numpy()[column == at] for at in np.unique(column)}
-
-
-def _holds_pca(adata: AnnData, name: str) -> bool:
-    return is_tree(adata.uns.get(name)) and "source" in adata.uns[name]
-
-
-def _examples_of_leaves(
-    tree: Tree, leaf: NDArray[np.int32], values: NDArray[np.floating]
-) -> Examples:
-    # Rows without a leaf stand in as one more, so that `values` need not be copied.
-    position = np.full(tree.n_nodes + 1, len(tree.leaves), np.min_scalar_type(len(tree.leaves)))
-    position[tree.leaves] = np.arange(len(tree.leaves))
-    picked = pick_examples(Cells(values), position[leaf])
-    kept = picked.cluster < len(tree.leaves)
-    return Examples(picked.values[kept], picked.cluster[kept], picked.sizes[: len(tree.leaves)])
-
-
-def _marker_labels(
-    adata: AnnData, groupby: str, tree: Tree, leaf: NDArray[np.integer]
-) -> dict[str, NDArray[np.object_]]:
-    if read_markers(adata, groupby) is None:
+def node_genes(stored: StoredTree, space: Space, features: list[str]) -> dict[str, Any]:
+    """The entry that names the nodes by some of these features."""
+    if not features:
         return {}
-    rows, names = leaf != NO_NODE, [UNNAMED] + [""] * (tree.n_nodes - 1)
-    if found := annotated_blocks(adata, groupby, rows):
-        names = name_nodes_by_genes(tree, found[0], leaf[rows], found[1])
+    rows = stored.leaf != NO_NODE
+    blocks = partial(space.blocks, rows, features)
+    names = name_nodes_by_genes(stored.tree, blocks, stored.leaf[rows], features)
     return {"marker_labels": text_array(names)}

@@ -1,141 +1,207 @@
-"""Putting a result into an AnnData: all of it or none, and with nothing stale left behind."""
+"""Putting results into an AnnData: all of them or none, and with nothing stale left behind."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import NDArray
 
 from .._messages import warn
-from .checks import holds_foreign_markers
-from .columns import in_memory
-from .joined import is_joined
-from .layout import MARKERS_SUFFIX, OBS_SUFFIXES, OWN_PCA, PCA_SUFFIX, holds_own_pca, is_result
+from .._names import listed
+from .columns import recoded, sizes_of
+from .layout import (
+    CUT,
+    FORMAT_VERSION,
+    GENES_SUFFIX,
+    OWN_PCA,
+    PARTITIONS,
+    PCA_SUFFIX,
+    TREE,
+    TREE_SUFFIX,
+    Entry,
+    entries,
+    kind_of,
+    parent_of,
+)
+from .record import check_free, edited_columns, record_of
+from .tables import categorical, text_array
 
 
 @dataclass(frozen=True)
 class Fields:
-    """What a result adds to an AnnData, by the suffix that follows its key."""
+    """What a result adds to an AnnData, by the suffix that follows its key.
 
+    It replaces the whole earlier result of that key. Without a `kind`, it only sets these fields.
+    """
+
+    key: str
+    kind: str | None = None
     obs: dict[str, Any] = field(default_factory=dict)
     obsm: dict[str, Any] = field(default_factory=dict)
     uns: dict[str, Any] = field(default_factory=dict)
+    dendrograms: dict[str, Any] = field(
+        default_factory=dict
+    )  # by whole name; one of the user's stays
 
 
-def write_clustering(adata: AnnData, key: str, fields: Fields) -> None:
-    """Replace the result under `key`, dropping whatever was derived from the old one."""
-    derived = _derived_keys(adata, key)
-    columns = {name + suffix for name in (key, *derived) for suffix in OBS_SUFFIXES}
-    if is_result(adata.uns.get(key)) or key in adata.obs:
-        columns |= {column + MARKERS_SUFFIX for column in columns}
-    elif MARKERS_SUFFIX in fields.obs and holds_foreign_markers(adata, key):
-        warn(f"The reference's marker labels are left out: {key + MARKERS_SUFFIX!r} is taken.")
-        del fields.obs[MARKERS_SUFFIX], fields.uns[MARKERS_SUFFIX]
-        del fields.uns[f"{MARKERS_SUFFIX}_colors"]
-    stale_obsm = {key + "_votes"}
-    for name in derived:
-        if adata.uns[name].get("source", {}).get("kind") == OWN_PCA:
-            stale_obsm.add(name + PCA_SUFFIX)
-    # An entry of that name is the user's unless the old result put it there.
-    if holds_own_pca(adata, key):
-        old, new = adata.uns[key], fields.uns[""]
-        if new["source"] != {"kind": "obsm", "key": key + PCA_SUFFIX}:
-            stale_obsm.add(key + PCA_SUFFIX)
-        elif not is_joined(adata, key):
-            _inherit_own_pca(new, in_memory(old))
-    commit(adata, key, fields, stale_obs=columns, stale_obsm=stale_obsm, stale_uns=set(derived))
+def group_columns(
+    codes: NDArray[np.integer], texts: Mapping[str, Sequence[str]], colors: Sequence[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """For each suffix a column of `obs` with the groups' texts, and its colours for `uns`."""
+    # An empty category would make `rank_genes_groups` raise.
+    is_used = sizes_of(codes, len(colors)) > 0
+    codes = codes if is_used.all() else recoded(codes, is_used.cumsum() - 1)
+    return (
+        {end: categorical(codes, list(compress(each, is_used))) for end, each in texts.items()},
+        {f"{end}_colors": text_array(compress(colors, is_used)) for end in texts},
+    )
 
 
-def _derived_keys(adata: AnnData, key: str) -> list[str]:
-    """The trees and cuts that were made of `key`, or of one another."""
-    keys = [key]
-    for parent in keys:
-        keys += [
-            name
-            for name, entry in adata.uns.items()
-            if isinstance(entry, Mapping) and entry.get("derived_from") == parent
-            if name not in keys
-        ]
-    return keys[1:]
+def commit(adata: AnnData, *results: Fields, copy: bool = False) -> AnnData | None:
+    """Write the results in one step. Returns the copy, if one was asked for."""
+    draft = _Draft(adata.copy() if copy else adata)
+    for fields in results:
+        if fields.kind:
+            check_free(draft, fields.key, fields.kind, fields.obs, fields.obsm)
+            _make_way(draft, fields)
+        draft.add(fields)
+    if draft.lost and not copy:
+        warn(
+            f"The names or edits that you made in {listed(draft.lost)} of adata.obs go with the "
+            "old result. To keep such work, use `tl.merge`, a column of your own, or another "
+            "`key_added`."
+        )
+    draft.store()
+    return draft.adata if copy else None
 
 
-def _inherit_own_pca(new: dict[str, Any], old: Mapping[str, Any]) -> None:
-    """Hand the old entry's PCA to the new one, which clustered some of its components again."""
-    components = pd.Index(old["features"]["feature"]).get_indexer(new["features"]["feature"])
-    if (components >= 0).all():
-        projection = dict(old["projection"])
-        projection["loadings"] = projection["loadings"][:, components]
-        projection["offsets"] = projection["offsets"][components]
-        new.update(source=dict(old["source"]), projection=projection)
+class _Draft:
+    """An AnnData's fields as they will be, which the readers of records take for an AnnData."""
+
+    def __init__(self, adata: AnnData) -> None:
+        self.adata = adata
+        self.obs: pd.DataFrame = adata.obs.copy(deep=False)
+        self.obsm, self.uns = dict(adata.obsm), dict(adata.uns)
+        self.lost: list[str] = []
+
+    def add(self, fields: Fields) -> None:
+        for suffix, column in fields.obs.items():
+            self.obs[fields.key + suffix] = column
+        self.obsm.update({fields.key + suffix: matrix for suffix, matrix in fields.obsm.items()})
+        self.uns.update({fields.key + suffix: entry for suffix, entry in fields.uns.items()})
+        for name, entry in fields.dendrograms.items():
+            if self.uns.get(name, entry).get("linkage_method") == entry["linkage_method"]:
+                self.uns[name] = entry
+        if fields.kind:
+            record = {"obs": text_array(fields.obs), "obsm": text_array(fields.obsm)}
+            header = {"format_version": FORMAT_VERSION, "kind": fields.kind, "record": record}
+            self.uns[fields.key] = {**fields.uns[""], **header}
+
+    def store(self) -> None:
+        adata = self.adata
+        if adata.is_view:
+            # Assigning `uns` whole makes a view a copy; a nested write could reach its parent.
+            adata.uns = dict(adata.uns)
+        before = adata.obs, dict(adata.obsm), dict(adata.uns)
+        try:
+            adata.obs = self.obs
+            for held, wanted in ((adata.obsm, self.obsm), (adata.uns, self.uns)):
+                for name in set(held) - set(wanted):
+                    del held[name]
+                held.update(
+                    {name: new for name, new in wanted.items() if held.get(name) is not new}
+                )
+        except BaseException:  # Ctrl-C too
+            adata.obs, adata.obsm, adata.uns = before
+            raise
 
 
-def write_dip(adata: AnnData, key: str, fields: Fields) -> None:
-    commit(adata, key, fields)
+def _make_way(draft: _Draft, fields: Fields) -> None:
+    """Remove the result under this key. What was made from it goes too, unless it is the user's."""
+    key = fields.key
+    gone = [key, *(_dependants(draft, key) if fields.kind in PARTITIONS else ())]
+    records = {name: record_of(draft, name) for name in gone}
+    draft.lost += [column for name in gone for column in edited_columns(draft, name)]
+    columns = {name + end for name in gone for end in records[name].obs}
+    matrices = {name + end for name in gone for end in records[name].obsm} & set(draft.obsm)
+    if (
+        (own := key + PCA_SUFFIX) in matrices
+        and not fields.obsm.keys() & {PCA_SUFFIX}
+        and _reads(fields.uns[""], own)
+    ):
+        fields.obsm[PCA_SUFFIX] = draft.obsm[own]
+        if fields.kind in PARTITIONS:
+            fields.uns[""]["source"] = {"kind": OWN_PCA, "key": ""}
+
+    for name in columns.intersection(draft.obs.columns) - {key + end for end in fields.obs}:
+        del draft.obs[name]
+    for name, entry in list(draft.uns.items()):
+        if name in gone or _describes(name, entry, columns):
+            del draft.uns[name]
+    for name, entry in entries(draft, *PARTITIONS).items():
+        if parent_of(name, entry) in gone:
+            draft.uns[name] = {part: entry[part] for part in entry if part != "derived_from"}
+    for name in matrices:
+        old = draft.obsm.pop(name)
+        if name.endswith(PCA_SUFFIX) and not _is_same(old, fields.obsm.get(name.removeprefix(key))):
+            _hand_on(draft, name, old)
 
 
-def commit(
-    adata: AnnData,
-    key: str,
-    fields: Fields,
-    *,
-    stale_obs: Set[str] = frozenset(),
-    stale_obsm: Set[str] = frozenset(),
-    stale_uns: Set[str] = frozenset(),
-) -> None:
-    """Write `fields`, and drop the stale entries with all in `uns` that was derived from them."""
-    stale_uns = stale_uns | {
-        name for name in adata.uns if _derives_from(name, adata.uns[name], stale_obs)
-    }
-    if adata.is_view:
-        # Assigning `uns` whole makes a view a copy; a nested write could reach its parent.
-        adata.uns = dict(adata.uns)
-    before = adata.obs, dict(adata.obsm), dict(adata.uns)
-    new_obs = {key + suffix: column for suffix, column in fields.obs.items()}
-    obs: pd.DataFrame = adata.obs.copy(deep=False)
-    for name in set(obs.columns).intersection(stale_obs).difference(new_obs):
-        del obs[name]
-    for name, column in new_obs.items():
-        obs[name] = column
-    try:
-        adata.obs = obs
-        for name in set(adata.obsm).intersection(stale_obsm):
-            del adata.obsm[name]
-        for name in stale_uns:
-            del adata.uns[name]
-        adata.obsm.update({key + suffix: matrix for suffix, matrix in fields.obsm.items()})
-        adata.uns.update({key + suffix: entry for suffix, entry in fields.uns.items()})
-    except BaseException:  # Ctrl-C too
-        adata.obs, adata.obsm, adata.uns = before
-        raise
+def _dependants(draft: _Draft, key: str) -> Iterator[str]:
+    """The gene names, trees and untouched cuts of `key`, and theirs in turn."""
+    if not record_of(draft, key).obs:
+        return
+    for name in (key + GENES_SUFFIX, key + TREE_SUFFIX):
+        if record_of(draft, name).obs and kind_of(draft.uns.get(name)) not in PARTITIONS:
+            yield name
+    for name, entry in entries(draft, CUT).items():
+        if parent_of(name, entry) == key != name and not edited_columns(draft, name):
+            yield name
+            yield from _dependants(draft, name)
 
 
-def _derives_from(name: str, entry: object, columns: Set[str]) -> bool:
-    """Whether an entry of `uns` describes the categories of one of these `obs` columns."""
-    if is_result(entry):
+def _reads(entry: Entry, matrix: str) -> bool:
+    return dict(entry.get("origin", entry).get("source", {})) == {"kind": "obsm", "key": matrix}
+
+
+def _is_same(old: Any, new: Any) -> bool:
+    return isinstance(old, np.ndarray) and new is not None and np.array_equal(old, new, True)
+
+
+def _hand_on(draft: _Draft, matrix: str, values: Any) -> None:
+    """Give components that are going to the first result that stands on them, for all that do."""
+    heir = None
+    for name, entry in entries(draft, TREE, *PARTITIONS).items():
+        if not _reads(entry, matrix):
+            continue
+        entry = draft.uns[name] = dict(entry)
+        if heir is None:
+            heir, record = name + PCA_SUFFIX, record_of(draft, name)
+            check_free(draft, name, str(kind_of(entry)), obsm=[PCA_SUFFIX])
+            draft.obsm[heir] = values
+            obsm = text_array([*record.obsm, PCA_SUFFIX])
+            entry["record"] = {"obs": text_array(record.obs), "obsm": obsm}
+        source = {"source": {"kind": "obsm", "key": heir}}
+        entry.update({"origin": {**entry["origin"], **source}} if "origin" in entry else source)
+
+
+def _describes(name: str, entry: object, columns: Set[str]) -> bool:
+    """Whether one of scanpy's entries of `uns` describes the categories of one of these columns."""
+    if kind_of(entry):
         return False
-    for column in columns:
-        if name in (f"{column}_colors", f"{column}_sizes", f"dendrogram_{column}"):
-            return True
-        if name == column and column.endswith(MARKERS_SUFFIX):
-            return True
+    if any(name in (f"{at}_colors", f"{at}_sizes", f"dendrogram_{at}") for at in columns):
+        return True
     if not isinstance(entry, Mapping):
         return False
     # rank_genes_groups, dendrogram and paga record their grouping, under whatever key.
-    params = entry.get("params")
-    groupings = [entry.get("groups"), entry.get("groupby")] if _is_scanpy_graph(entry) else []
-    if isinstance(params, Mapping) and "names" in entry:
+    is_graph = "linkage" in entry or "connectivities_tree" in entry
+    groupings = [entry.get("groups"), entry.get("groupby")] if is_graph else []
+    if isinstance(params := entry.get("params"), Mapping) and "names" in entry:
         groupings.append(params.get("groupby"))
-    return any(column in columns for grouping in groupings for column in _as_names(grouping))
-
-
-def _is_scanpy_graph(entry: Mapping[str, Any]) -> bool:
-    return "linkage" in entry or "connectivities_tree" in entry
-
-
-def _as_names(grouping: Any) -> list[str]:
-    if isinstance(grouping, str):
-        return [grouping]
-    return [str(name) for name in grouping] if hasattr(grouping, "__iter__") else []
+    return any(str(column) in columns for each in groupings for column in np.ravel(each))

@@ -38,6 +38,7 @@ def classify(
     cells: Cells,
     resources: Resources,
     *,
+    group: NDArray[np.integer] | None = None,
     leaves: Examples | None = None,
     cluster_of_leaf: NDArray[np.integer] | None = None,
 ) -> Assignment:

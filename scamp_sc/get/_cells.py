@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from .._input import aligned
 from .._names import find_features, listed, suggest
 from .._naming.words import level_word
-from .._store import StoredMarkers, StoredResult, read_naming, read_result
+from .._store import GeneNames, Partition, choose_naming, read_partition
+from .._store.layout import RUN
+from .._store.tables import texts
 
 
 def cells(
@@ -51,13 +53,15 @@ def cells(
     >>> t_helpers = adata[ss.get.cells(adata, {"CD3": "+", "CD4": "+", "CD8": "-"})]
     >>> dim = ss.get.cells(adata, {"CD4": ["lowest", "medium"]})
     """
-    mask = _of_clusters(read_naming(adata, key, markers, []), None)
+    partition = read_partition(adata, key)
+    choose_naming(partition, markers, [])
     if not isinstance(phenotype, Mapping):
         raise TypeError("`phenotype` must map features to levels, as in {'CD3': '+'}.")
+    has_all = np.ones(len(partition.names), dtype=bool)
     for feature, wanted in phenotype.items():
-        naming = read_naming(adata, key, markers, [feature])
-        mask &= _of_clusters(naming, _clusters_at(_terms(naming, str(feature)), feature, wanted))
-    return mask
+        terms = _terms(choose_naming(partition, markers, [feature]), str(feature))
+        has_all &= np.isin(np.arange(len(has_all)), _clusters_at(terms, feature, wanted))
+    return np.append(has_all, False)[partition.codes]
 
 
 def votes(adata: AnnData, cells: ArrayLike | None = None, *, key: str = "scamp") -> pd.DataFrame:
@@ -78,53 +82,62 @@ def votes(adata: AnnData, cells: ArrayLike | None = None, *, key: str = "scamp")
     `cluster` (missing for a label that won no cell), `votes` and `share`. Cells that were left
     out have no rows.
     """
-    result = read_result(adata, key)
+    partition = read_partition(adata, key).require_result()
+    _require_votes(partition)
     rows = _find_cells(adata, cells)
-    ballots = result.votes[rows].tocoo()
-    lost = ballots.col != result.cluster[rows][ballots.row]
+    rows = rows[partition.codes[rows] >= 0]
+    ballots, labels = partition.votes[rows].tocoo(), texts((partition.stored or {})["labels"])
+    if not partition.is_edited:
+        labels[: len(partition.names)] = partition.labels
+    cluster = np.append(partition.homes, -1)[ballots.col.clip(max=len(partition.homes))]
+    lost = cluster != partition.codes[rows][ballots.row]
     order = np.lexsort((ballots.col, lost, -ballots.data, ballots.row))
     label, count = ballots.col[order], ballots.data[order]
-    cluster = np.where(label < result.n_clusters, label, -1)
     return pd.DataFrame(
         {
             "cell": adata.obs_names[rows[ballots.row[order]]],
-            "label": pd.Categorical.from_codes(
-                label, pd.Index(result.labels)
-            ).remove_unused_categories(),
-            "cluster": pd.Categorical.from_codes(cluster, pd.Index(result.names)),
+            "label": pd.Categorical.from_codes(label, pd.Index(labels)).remove_unused_categories(),
+            "cluster": pd.Categorical.from_codes(cluster[order], pd.Index(partition.names)),
             "votes": count,
-            "share": count / result.n_iter,
+            "share": count / int((partition.stored or {})["n_iter"]),
         }
     )
 
 
-def _of_clusters(
-    naming: StoredResult | StoredMarkers, clusters: NDArray[Any] | None
-) -> NDArray[np.bool_]:
-    """The rows of these clusters, or of any."""
-    if isinstance(naming, StoredResult):
-        codes, known = naming.cluster, np.arange(naming.n_clusters)
-    else:
-        codes, known = naming.groups.codes, np.array(list(map(str, naming.groups.categories)))
-    return np.append(pd.Index(known).isin(known if clusters is None else clusters), False)[codes]
+def _require_votes(partition: Partition) -> None:
+    key = partition.key
+    if partition.has_votes:
+        return
+    if partition.is_ingested:
+        raise ValueError(
+            "These cells were labelled by `tl.ingest`, so they have no votes. "
+            f"See adata.obs['{key}_confidence'], or cluster them with `tl.scamp`."
+        )
+    if partition.kind != RUN:
+        where = f" See those under the key {partition.parent_key!r}." * bool(partition.parent_key)
+        raise ValueError(f"A cut, a merge or a set of cell types has no votes of its own.{where}")
+    raise KeyError(
+        f"adata.obsm['{key}_votes'] was removed, or dropped by `anndata.concat` because ingested "
+        "cells have no votes. Run `scamp_sc.tl.scamp` again."
+    )
 
 
-def _terms(naming: StoredResult | StoredMarkers, feature: str) -> pd.DataFrame:
+def _terms(naming: Partition | GeneNames, feature: str) -> pd.DataFrame:
     """The clusters' levels on one feature."""
-    if isinstance(naming, StoredMarkers):
+    if isinstance(naming, GeneNames):
         if (terms := naming.levels_of(feature)).empty:
             raise ValueError(
                 f"The clusters do not clearly differ in {feature!r}, so it has no levels. "
                 "Choose another gene, or select single cells by their own values."
             )
         return terms
-    if feature not in naming.features and naming.source.is_pca:
+    if feature not in naming.space.features and not naming.space.measured:
         raise KeyError(
             f"There is no feature {feature!r} in the clustered features. "
-            f"{suggest(feature, naming.features)} To go by genes, run "
+            f"{suggest(feature, naming.space.features)} To go by genes, run "
             f"`scamp_sc.tl.annotate(adata, {naming.key!r})` first."
         )
-    find_features([feature], naming.features, "the clustered features")
+    find_features([feature], naming.space.features, "the clustered features")
     terms = naming.levels[naming.levels["feature"] == feature]
     if terms.empty:
         named = listed(naming.levels["feature"].unique()) or "no feature"

@@ -13,14 +13,13 @@ from .._align import confinement, cross_table
 from .._input import check_anndata
 from .._messages import counted
 from .._names import unique_names
-from .._store import StoredResult, read_result, refuse_joined
-from .._store.batches import require_batches
-from .._store.columns import in_memory
+from .._store import Partition, read_genes, read_partition
+from .._store.columns import in_memory, recoded
 from .._store.groups import read_groups
+from .._store.record import own_columns
 
 UNLABELLED_NAME = "unlabelled"
 _MOST_ENTRIES = 100_000_000
-_NAME_COLUMNS = {"label": "_label", "short": "_short", "markers": "_markers"}
 
 
 def aligned(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
@@ -44,16 +43,17 @@ def aligned(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
     >>> adata.obsm["aligned"] = ss.get.aligned(adata)
     >>> sc.pp.neighbors(adata, use_rep="aligned")
     """
-    result = read_result(adata, key)
-    features = result.features_left
-    values = result.values(features)
+    space = read_partition(adata, key).space
+    features = space.features_left
+    values = space.values(features)
     return pd.DataFrame(values, index=adata.obs_names.copy(), columns=features, copy=True)
 
 
 def counts(adata: AnnData, sample_key: str, key: str = "scamp") -> AnnData:
     """The number of cells that each sample has in each cluster.
 
-    The table goes into pydeseq2 or scCODA as it is.
+    The table goes into pydeseq2 as it is. Ingested cells and cell types have a column of zeros for
+    a cluster that none of them is in, so that tables line up.
 
     Parameters
     ----------
@@ -84,8 +84,14 @@ def counts(adata: AnnData, sample_key: str, key: str = "scamp") -> AnnData:
     """
     check_anndata(adata)
     samples, sample = read_groups(adata, "sample_key", sample_key)
-    names, cluster = read_groups(adata, "key", key)
-    refuse_joined(adata, key)
+    partition = read_partition(adata, key)
+    if partition.stored is None:
+        read_groups(adata, "key", key)  # for its warning of spellings
+    shown = partition.counted
+    names = [partition.names[at] for at in shown]
+    cluster = recoded(
+        partition.codes, pd.Index(shown).get_indexer(pd.RangeIndex(len(partition.names)))
+    )
     if count := int(np.count_nonzero(sample < 0)):
         raise ValueError(
             f"adata.obs[{sample_key!r}] is missing for {counted(count, 'cell')}. Give them a "
@@ -96,8 +102,8 @@ def counts(adata: AnnData, sample_key: str, key: str = "scamp") -> AnnData:
             f"adata.obs[{sample_key!r}] and adata.obs[{key!r}] hold {len(samples):,} and "
             f"{len(names):,} different values, which do not look like samples and clusters."
         )
-    cells = in_memory(adata.obs)
-    var = _cluster_names(cells, key, names, cluster)
+    cells = in_memory(adata.obs).drop(columns=list(own_columns(adata) - {sample_key}))
+    var = _cluster_names(partition).iloc[shown].copy()
     if (cluster < 0).any():
         cluster = np.where(cluster < 0, len(names), cluster)
         var.loc[unique_names([*names, UNLABELLED_NAME])[-1]] = UNLABELLED_NAME
@@ -106,11 +112,11 @@ def counts(adata: AnnData, sample_key: str, key: str = "scamp") -> AnnData:
     return AnnData(cross_table(sample, cluster, (len(samples), len(var))), obs=obs, var=var)
 
 
-def boundaries_by_batch(result: StoredResult) -> pd.DataFrame:
+def boundaries_by_batch(result: Partition) -> pd.DataFrame:
     """`result.boundaries` for each batch that has cells, in its own units."""
-    batches = require_batches(result.adata, result.key, result.entry)
+    batches = result.require_result().space.require_batches()
     shared, present = result.boundaries, batches.present
-    columns = pd.Index(result.features).get_indexer(pd.Index(shared["feature"]))
+    columns = pd.Index(result.space.features).get_indexer(pd.Index(shared["feature"]))
     own = batches.in_own_units(shared["boundary"], columns)[present]
     table = shared.iloc[np.tile(np.arange(len(shared)), len(present))].reset_index(drop=True)
     names = np.array(batches.names, dtype=object)[present]
@@ -118,13 +124,13 @@ def boundaries_by_batch(result: StoredResult) -> pd.DataFrame:
     return table.assign(boundary=own.ravel())
 
 
-def batch_columns(result: StoredResult) -> dict[str, Any]:
+def batch_columns(result: Partition) -> dict[str, Any]:
     """The columns of `get.clusters` that say how far each cluster is confined to one batch."""
-    batches = result.batches
+    batches = result.space.batches
     if batches is None or batches.key not in result.adata.obs:
         return {}
-    shape = result.n_clusters, len(batches.names)
-    found = confinement(cross_table(result.cluster, batches.of_row, shape)[result.present])
+    shape = len(result.names), len(batches.names)
+    found = confinement(cross_table(result.codes, batches.of_row, shape)[result.present])
     return {
         "top_batch": [batches.names[number] for number in found.batch],
         "top_batch_share": found.share,
@@ -132,19 +138,13 @@ def batch_columns(result: StoredResult) -> dict[str, Any]:
     }
 
 
-def _cluster_names(
-    obs: pd.DataFrame, key: str, names: list[str], cluster: NDArray[np.intp]
-) -> pd.DataFrame:
-    """Each cluster's names, from the columns beside `key` that still follow it."""
-    labelled = cluster >= 0
-    beside = {name: key + end for name, end in _NAME_COLUMNS.items() if key + end in obs}
-    columns = obs[list(beside.values())]
-    found = _constant_columns(columns[labelled], cluster[labelled], len(names))
-    texts = {
-        name: list(map(str, found[column])) for name, column in beside.items() if column in found
-    }
-    table = {"label": texts.get("markers", names), **texts}
-    return pd.DataFrame(table, index=pd.Index(names, dtype=str), dtype=str)
+def _cluster_names(partition: Partition) -> pd.DataFrame:
+    names, genes = partition.names, read_genes(partition)
+    table: dict[str, list[str]] = {"label": names}
+    if genes is not None:
+        markers = [genes.labels.get(at, name) for at, name in enumerate(names)]
+        table |= {"label": markers, "markers": markers}
+    return pd.DataFrame(table | partition.wording, index=pd.Index(names, dtype=str), dtype=str)
 
 
 def _constant_columns(table: pd.DataFrame, group: NDArray[np.intp], n_groups: int) -> pd.DataFrame:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import Any
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from .._checks import flag
+from .._naming import lie_in_valleys
 from .._naming.words import UNNAMED
-from .._store import StoredMarkers, StoredResult, read_markers, read_naming, read_result
+from .._store import GeneNames, Partition, choose_naming, read_genes, read_partition
+from .._store.stamps import stamps_of
+from .._store.tables import by_column
 from ._short_labels import shortest_labels
 from ._study import batch_columns, boundaries_by_batch
 
@@ -41,14 +44,17 @@ def boundaries(
     and `boundary` (in the input's units). :func:`~scamp_sc.tl.scamp` takes it as `boundaries`.
     For clustered features, `valley` says whether the boundary lies in a valley of all the cells.
     """
+    partition = read_partition(adata, key)
     if flag("by_batch", by_batch):
         if markers:
             raise ValueError("Only clustered features have boundaries by batch. Drop `markers`.")
-        return boundaries_by_batch(read_result(adata, key))
-    naming = read_naming(adata, key, flag("markers", markers) or None, features=[])
-    if isinstance(naming, StoredMarkers):
-        return naming.boundaries
-    return naming.boundaries.assign(valley=naming.valley)
+        return boundaries_by_batch(partition)
+    naming = choose_naming(partition, flag("markers", markers) or None, features=[])
+    table = naming.boundaries
+    if isinstance(naming, GeneNames):
+        return table
+    cuts = by_column(table, "boundary", partition.space.features)
+    return table.assign(valley=lie_in_valleys(partition.examples, cuts))
 
 
 def levels(adata: AnnData, *, key: str = "scamp", markers: bool | None = None) -> pd.DataFrame:
@@ -61,25 +67,39 @@ def levels(adata: AnnData, *, key: str = "scamp", markers: bool | None = None) -
     key
         The `key_added` of that result, or any `groupby` of :func:`~scamp_sc.tl.annotate`.
     markers
-        Whether to give the genes of :func:`~scamp_sc.tl.annotate` in place of the clustered
-        features. By default, if they come from another matrix than the one that was clustered.
+        True for the genes of :func:`~scamp_sc.tl.annotate`, and False for the clustered features.
+        By default both, if the genes come from another matrix than the one that was clustered.
 
     Returns
     -------
     A row for each cluster that has cells in `adata` and each feature that its label names, with
-    the columns `cluster` (as in `adata.obs[key]`), `feature`, `level` (from 0) and `n_levels`.
+    the columns `cluster` (as in `adata.obs[key]`), `feature`, `level` (from 0), and `n_levels`.
     With `method="paper"`, `n_levels` is that of the iterations that gave the label, and can
     differ from that in :func:`boundaries`.
 
-    Genes have a row for every cluster, and `term`: their place in its label from 1, or 0.
+    With genes there are two more columns. `kind` is `"markers"` for a gene and `"clustered"` for
+    a clustered feature. Genes have a row for every cluster, and `term` is their place in its label from 1. It is 0 for
+    the other genes, and for clustered features.
     """
-    columns = ["cluster", "feature", "level", "n_levels"]
-    result = read_naming(adata, key, markers)
-    if isinstance(result, StoredMarkers):
-        return result.levels[[*columns, "term"]]
-    table = result.levels[result.levels["cluster"].isin(result.present)].reset_index(drop=True)
-    names = pd.Series([result.names[number] for number in table["cluster"]], dtype=str)
-    return table.assign(cluster=names)[columns]
+    partition = read_partition(adata, key)
+    naming = choose_naming(partition, markers)
+    tables = []
+    if naming is partition or (markers is None and partition.stored is not None):
+        own = partition.levels[partition.levels["cluster"].isin(partition.present)]
+        tables.append(own.assign(kind="clustered", term=0))
+    if isinstance(naming, GeneNames):
+        tables.append(naming.levels.assign(kind="markers"))
+    columns = [
+        "cluster",
+        "feature",
+        "level",
+        "n_levels",
+        *["term", "kind"] * (naming is not partition),
+    ]
+    table = pd.concat([each[columns] for each in tables], ignore_index=True)
+    return table.assign(
+        cluster=pd.Series([partition.names[at] for at in table["cluster"]], dtype=str)
+    )
 
 
 def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
@@ -95,7 +115,8 @@ def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
     Returns
     -------
     A row for each cluster that has cells in `adata`, indexed as in `adata.obs[key]`. Another
-    tool's clusters have only `size` and `markers`. Subsetting changes no name.
+    tool's clusters have only `size`, and once annotated `markers` and `short`. Subsetting changes
+    no name. If you move cells, the clusters that gain them are named afresh.
 
     `size`
         Its cells in `adata`.
@@ -114,37 +135,32 @@ def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
         cells that come from there, and how far it is confined to it, from 0 (as common in every
         batch) to 1 (in no other).
     """
-    result = read_naming(adata, key, None, features=[])
-    if isinstance(result, StoredMarkers):
-        sizes = result.groups.value_counts()
-        index = pd.Index([str(name) for name in sizes.index], name="cluster")
-        return pd.DataFrame({"size": sizes.to_numpy(), "markers": index.map(result.labels)}, index)
-    present = result.present
-    index = pd.Index([result.names[number] for number in present], name="cluster")
-    total = np.bincount(result.cluster + 1, result.confidence, result.n_clusters + 1)[1:]
-    named = read_markers(adata, key) if result.column_is_intact else None
-    texts = {"short": result.short, "label": result.labels, "short_label": _short_labels(result)}
-    return pd.DataFrame(
-        {
-            "size": result.sizes[present],
-            "confidence": total[present] / result.sizes[present],
-            **({} if named is None else {"markers": index.map(named.labels)}),
-            **{name: [each[number] for number in present] for name, each in texts.items()},
-            **batch_columns(result),
-        },
-        index=index,
-    )
+    partition = read_partition(adata, key)
+    genes = read_genes(partition)
+    columns: dict[str, Any] = {"size": partition.sizes}
+    if partition.stored is not None or (stamps_of(adata, key) and f"{key}_confidence" in adata.obs):
+        means = pd.Series(partition.confidence).groupby(partition.codes).mean()
+        columns["confidence"] = means.reindex(range(len(partition.names))).to_numpy()
+    if genes is not None:
+        for column, texts in (("markers", genes.labels), ("short", genes.short)):
+            columns[column] = [texts.get(at) for at in range(len(partition.names))]
+    columns |= partition.wording
+    if partition.stored is not None:
+        columns["short_label"] = _short_labels(partition)
+    table = pd.DataFrame(columns, index=pd.Index(partition.names, name="cluster"))
+    table = table.iloc[partition.present]
+    return table if partition.stored is None else table.assign(**batch_columns(partition))
 
 
-def _short_labels(result: StoredResult) -> list[str]:
+def _short_labels(result: Partition) -> list[str]:
     # What a cluster has says more than what it lacks, so high levels are offered first.
     table = result.levels.sort_values("height", ascending=False, kind="stable")
-    terms: list[list[tuple[str, str]]] = [[] for _ in range(result.n_clusters)]
+    terms: list[list[tuple[str, str]]] = [[] for _ in range(len(result.names))]
     for number, feature, word in zip(
         table["cluster"], table["feature"], table["word"], strict=True
     ):
         terms[number].append((feature, word))
-    position = {feature: index for index, feature in enumerate(result.features)}
+    position = {feature: index for index, feature in enumerate(result.space.features)}
     texts = [
         ", ".join(map(" ".join, sorted(chosen, key=lambda term: position[term[0]]))) or UNNAMED
         for chosen in shortest_labels(terms)
@@ -152,4 +168,4 @@ def _short_labels(result: StoredResult) -> list[str]:
     # Clusters that differ only by degree have the same terms. Whole labels are never the same.
     times = Counter(texts)
     texts = [text if times[text] == 1 else result.labels[at] for at, text in enumerate(texts)]
-    return texts if len(set(texts)) == len(texts) else result.labels[: result.n_clusters]
+    return texts if len(set(texts)) == len(texts) else result.labels

@@ -5,10 +5,8 @@ from __future__ import annotations
 import pandas as pd
 from anndata import AnnData
 
-from .._checks import text
-from .._input import check_anndata
+from .._store import read_partition, read_tree
 from .._store.nodes import node_table
-from .._store.tree import read_tree
 
 
 def tree(adata: AnnData, key: str = "scamp") -> pd.DataFrame:
@@ -58,5 +56,4 @@ def tree(adata: AnnData, key: str = "scamp") -> pd.DataFrame:
     >>> ss.tl.hierarchy(adata, "leiden")
     >>> ss.get.tree(adata, "leiden").query("level == 'lineage' and kind == 'gradient'")["clusters"]
     """
-    check_anndata(adata)
-    return node_table(read_tree(adata, text("key", key)))
+    return node_table(read_tree(read_partition(adata, key)))

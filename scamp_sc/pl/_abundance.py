@@ -14,7 +14,7 @@ from .._messages import warn
 from .._store import category_colors
 from .._store.groups import read_groups
 from ..get import counts
-from ._clusters import caption
+from ._clusters import read_clusters
 from ._figure import (
     FONT_SIZE,
     LINE_COLOR,
@@ -28,6 +28,7 @@ from ._figure import (
     side_legend,
     swatch,
     text_width,
+    use_root_scale,
 )
 from ._panels import find_clusters
 
@@ -86,11 +87,9 @@ def abundance(
     shown = _pick_clusters(list(table.var_names), n_cells.sum(axis=0), clusters)
     percent = 100 * n_cells[:, shown] / n_cells.sum(axis=1, keepdims=True)
     conditions, condition, colors = _read_conditions(adata, table, groupby)
-    labels = table.var[next(name for name in ("markers", "short", "label") if name in table.var)]
-    texts = [
-        shorten(name) if name == label else caption(name, label)
-        for name, label in labels.iloc[shown].items()
-    ]
+    named = read_clusters(adata, key, None)
+    captions = dict(zip(named.names, named.captions, strict=True))
+    texts = [captions.get(name, shorten(name)) for name in table.var_names[shown]]
     legend = [shorten(name) for name in conditions]
 
     row_height = _ROW_GAP + _LANE_HEIGHT * len(conditions)
@@ -154,9 +153,7 @@ def _read_conditions(
 
 
 def _frame(ax: Axes, texts: list[str], most: float) -> None:
-    ax.set_xscale(
-        "function", functions=(lambda x: np.sign(x) * np.sqrt(np.abs(x)), lambda x: x * np.abs(x))
-    )
+    use_root_scale(ax)
     ticks = [0.0]
     for tick in _TICKS:
         if tick <= most and tick**0.5 - ticks[-1] ** 0.5 > _CLOSEST_TICKS * most**0.5:

@@ -15,8 +15,8 @@ from .._align import members_of
 from .._checks import flag, optional_flag
 from .._messages import warn
 from .._names import feature_list
-from .._store import StoredMarkers, StoredResult, read_naming
-from ._clusters import Clusters, read_clusters
+from .._store import GeneNames, Partition, choose_naming, read_partition
+from ._clusters import Clusters, clusters_of
 from ._figure import (
     FONT_SIZE,
     LITERAL,
@@ -36,7 +36,6 @@ from ._panels import (
     ByBatch,
     bin_edges,
     columns_for,
-    cuts_of,
     panels,
     read_by_batch,
     style_ticks,
@@ -100,20 +99,17 @@ def boundaries(
     by_batch, aligned = optional_flag("by_batch", by_batch), flag("aligned", aligned)
     if by_batch and markers:
         raise ValueError("Only the clustered features have boundaries by batch. Drop `markers`.")
-    naming = read_naming(adata, key, False if by_batch else markers, wanted)
-    clusters = read_clusters(adata, key, markers=not isinstance(naming, StoredResult))
+    partition = read_partition(adata, key)
+    naming = choose_naming(partition, False if by_batch else markers, wanted)
+    clusters = clusters_of(partition, markers=naming is not partition)
     names = wanted or _features_with_boundaries(naming)
-    if isinstance(naming, StoredResult) and (naming.batches if by_batch is None else by_batch):
-        axes = _ridge_panels(ax, read_by_batch(naming, names, aligned=aligned), clusters)
+    if naming is partition and (partition.space.batches if by_batch is None else by_batch):
+        axes = _ridge_panels(ax, read_by_batch(partition, names, aligned=aligned), clusters)
     else:
-        values = naming.values(names)
+        values = naming.space.values(names)
         axes = panels(ax, len(names), "features", _PANEL, columns_for(len(names)))
         for panel, name, column in zip(axes, names, values.T, strict=True):
-            if isinstance(naming, StoredMarkers):
-                cuts = naming.cuts_of(name)
-            else:
-                cuts = cuts_of(naming.boundaries, name)
-            _draw_histogram(panel, column, cuts, clusters)
+            _draw_histogram(panel, column, naming.cuts_of(name), clusters)
         axes[0].set_ylabel("√cells", fontsize=FONT_SIZE)
     for panel, name in zip(axes, names, strict=True):
         panel.set_title(shorten(name, 24), fontsize=FONT_SIZE + 1, pad=3, **LITERAL)
@@ -122,8 +118,14 @@ def boundaries(
     return show_or_return(axes if len(axes) > 1 else axes[0], show)
 
 
-def _features_with_boundaries(naming: StoredResult | StoredMarkers) -> list[str]:
-    left = naming.features_left
+def _features_with_boundaries(naming: Partition | GeneNames) -> list[str]:
+    held = set(naming.space.names)
+    named = (
+        naming.space.features
+        if isinstance(naming, Partition)
+        else naming.levels["feature"].unique()
+    )
+    left = [name for name in named if name in held] or list(named)
     names = [name for name in naming.boundaries["feature"].unique() if name in left] or left
     if len(names) > _MOST_PANELS:
         warn(f"Showing {_MOST_PANELS} of {len(names):,} features. Name others with `features`.")

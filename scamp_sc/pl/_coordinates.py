@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from .._checks import text
 from .._input import Source, read_columns
 from .._names import suggest
-from .._store import clustering_keys, read_result
+from .._store import read_partition
+from .._store.layout import PARTITIONS, entries
 
 _USUAL_BASES = ("umap", "tsne", "pca")
 
@@ -24,19 +25,19 @@ def find_coordinates(
                 return _first_two(adata, Source("obsm", entry))
     if basis is not None:
         raise KeyError(f"There is no basis {basis!r} in adata.obsm. {suggest(basis, adata.obsm)}")
-    if not (keys := clustering_keys(adata)):
+    if not (keys := list(entries(adata, *PARTITIONS))):
         raise KeyError(
             "adata.obsm holds no UMAP, t-SNE or PCA. Run `sc.tl.umap` or `sc.pp.pca`, or name "
             "another entry with `basis`."
         )
-    result = read_result(adata, key if key in keys else keys[0])
-    names = result.features_left
+    space = read_partition(adata, key if key in keys else keys[0]).space
+    names = space.features_left
     if len(names) == 1:
-        values = np.column_stack([result.values(names), np.arange(adata.n_obs)]).astype(float)
+        values = np.column_stack([space.values(names), np.arange(adata.n_obs)]).astype(float)
         return values, [*names, "row"]
     if len(names) == 2 or names[:2] == ["PC1", "PC2"]:
-        return result.values(names[:2]), names[:2]
-    return _two_components(result.values(names)), ["PC1", "PC2"]
+        return space.values(names[:2]), names[:2]
+    return _two_components(space.values(names)), ["PC1", "PC2"]
 
 
 def _first_two(adata: AnnData, source: Source) -> tuple[NDArray[np.floating], list[str]]:

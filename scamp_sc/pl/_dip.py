@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
 
-from .._checks import number_between
+from .._checks import number_between, text
+from .._input import check_anndata
 from .._store import read_dip
 from ._figure import (
     FONT_SIZE,
@@ -20,6 +20,7 @@ from ._figure import (
     show_or_return,
     side_legend,
     text_width,
+    use_root_scale,
 )
 
 _ROW_HEIGHT = 12.0
@@ -60,7 +61,8 @@ def dip(
     The axes, unless the figure is shown.
     """
     alpha = number_between("alpha", alpha, 0, 1)
-    pvalues = read_dip(adata, key)
+    check_anndata(adata)
+    pvalues = read_dip(adata, text("key", key))
     means = pvalues.mean().sort_values(kind="stable")
     shown = pvalues[means.index[:_MOST_FEATURES]]
     names = [shorten(name) for name in shown.columns]
@@ -79,7 +81,7 @@ def dip(
     texts = [f"α = {level:g}: {(means < level).sum()} of {len(means)}" for level in styles]
     side_legend(ax, lines, texts, title="mean below α", alignment="left", handlelength=2)
 
-    ax.set_xscale("function", functions=(_signed_root, _signed_square))  # spreads small p-values
+    use_root_scale(ax)  # spreads small p-values
     ax.set_xticks(_TICKS, [f"{tick:g}" for tick in _TICKS], fontsize=FONT_SIZE)
     font = FONT_SIZE if own_figure else fitting_font(axes_size(ax)[1], len(rows))
     ax.set_yticks(rows, names, fontsize=font, **LITERAL)
@@ -90,11 +92,3 @@ def dip(
     ax.tick_params("y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
     return show_or_return(ax, show)
-
-
-def _signed_root(x: ArrayLike) -> ArrayLike:
-    return np.sign(x) * np.sqrt(np.abs(x))
-
-
-def _signed_square(x: ArrayLike) -> ArrayLike:
-    return np.sign(x) * np.square(x)

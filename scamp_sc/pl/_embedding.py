@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from .._checks import number_between, optional_flag, text
 from .._input import check_anndata
-from .._store import current_markers, is_result, read_result
-from ._clusters import Clusters, plain_clusters, read_clusters
+from .._store import read_partition
+from ._clusters import Clusters, read_clusters
 from ._coordinates import find_coordinates
 from ._figure import (
     FONT_SIZE,
@@ -99,7 +99,7 @@ def embedding(
     size = None if size is None else number_between("size", size, 0)
     shades: NDArray[np.floating] | None = None
     if color == "confidence" and (color not in adata.obs or key in adata.uns):
-        shades = read_result(adata, key).confidence
+        shades = read_partition(adata, key).require_result().confidence
     elif color != "cluster" or (key not in adata.obs and key not in adata.uns):
         if is_grouping(adata, color):
             key = color
@@ -152,13 +152,12 @@ def embedding(
 
 def _find_clusters(adata: AnnData, key: str, markers: bool | None, *, optional: bool) -> Clusters:
     """Those of a result, or the categories of any column, or none if they are `optional`."""
-    if is_result(adata.uns.get(key)) or optional_flag("markers", markers):
-        return read_clusters(adata, key, markers)
-    if key in adata.obs:
-        if markers is None and current_markers(adata, key):
-            return read_clusters(adata, key, markers)
-        return plain_clusters(adata, key)
-    if optional and key == "scamp":
+    if (
+        optional
+        and key == "scamp"
+        and key not in adata.obs
+        and not optional_flag("markers", markers)
+    ):
         nobody = np.full(adata.n_obs, -1)
         return Clusters(of_row=nobody, names=[], colors=[], labels=None, levels=pd.DataFrame())
     return read_clusters(adata, key, markers)

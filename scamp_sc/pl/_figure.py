@@ -6,12 +6,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
+from numpy.typing import ArrayLike
 
 Drawn = TypeVar("Drawn")
 
@@ -95,3 +97,15 @@ def add_legend(
 def widen_figure(ax: Axes, width: float) -> None:
     figure = ax.figure.figure  # a subfigure's is the whole one
     figure.set_figwidth(figure.get_figwidth() + width / POINTS_PER_INCH)
+
+
+def use_root_scale(ax: Axes) -> None:
+    ax.set_xscale("function", functions=(_signed_root, _signed_square))  # lambdas do not pickle
+
+
+def _signed_root(x: ArrayLike) -> ArrayLike:
+    return np.sign(x) * np.sqrt(np.abs(x))
+
+
+def _signed_square(x: ArrayLike) -> ArrayLike:
+    return np.sign(x) * np.square(x)

@@ -18,7 +18,7 @@ from scipy.ndimage import gaussian_filter
 from .._align import cross_table, members_of
 from .._checks import flag
 from .._input import aligned as in_row_order
-from .._store import StoredResult, read_result
+from .._store import Partition, read_partition
 from ..get import cells
 from ._figure import FONT_SIZE, LITERAL, shorten, show_or_return
 from ._panels import (
@@ -26,8 +26,6 @@ from ._panels import (
     ByBatch,
     bin_edges,
     columns_for,
-    cuts_of,
-    find_clusters,
     panels,
     read_by_batch,
     style_ticks,
@@ -86,13 +84,13 @@ def gates(
     --------
     >>> ss.pl.gates(adata, "CD4", "CD8", parent={"CD3": "+"}, by_batch=True)
     """
-    result = read_result(adata, key)
+    result = read_partition(adata, key)
     features = [str(x), str(y)]
     if flag("by_batch", by_batch):
         shown = read_by_batch(result, features, aligned=flag("aligned", aligned))
     else:
-        cuts = [cuts_of(result.boundaries, name)[None] for name in features]
-        shown = ByBatch([""], result.cluster.clip(max=0), result.values(features), cuts)
+        cuts = [result.cuts_of(name)[None] for name in features]
+        shown = ByBatch([""], result.codes.clip(max=0), result.space.values(features), cuts)
     rows = _parent_rows(result, parent) & (shown.of_row >= 0) & np.isfinite(shown.values).all(1)
     if not rows.any():
         which = "of `adata`" if parent is None else "in `parent`"
@@ -119,7 +117,7 @@ def gates(
     return show_or_return(axes if count > 1 else axes[0], show)
 
 
-def _parent_rows(result: StoredResult, parent: Any) -> NDArray[np.bool_]:
+def _parent_rows(result: Partition, parent: Any) -> NDArray[np.bool_]:
     adata = result.adata
     if parent is None:
         return np.ones(adata.n_obs, dtype=bool)
@@ -137,7 +135,7 @@ def _parent_rows(result: StoredResult, parent: Any) -> NDArray[np.bool_]:
                 f"the {adata.n_obs:,} cells."
             )
         return given.astype(bool)
-    return np.isin(result.cluster, find_clusters(given.ravel(), result.names, "parent"))
+    return np.isin(result.codes, result.find(given.ravel(), "parent"))
 
 
 def _draw_density(ax: Axes, values: NDArray[np.float64], edges: list[NDArray[np.float64]]) -> None:

@@ -8,15 +8,13 @@ from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from .._messages import warn
-from .._names import suggest
-from .._store import StoredResult
-from .._store.batches import require_batches
+from .._names import find_features, suggest
+from .._store import Partition
 from ._figure import FONT_SIZE, POINTS_PER_INCH, check_axes
 
 BOUNDARY_STYLE: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": (0, (3, 2))}
@@ -35,22 +33,19 @@ class ByBatch(NamedTuple):
     cuts: list[NDArray[np.float64]]  # for each feature, batches × boundaries
 
 
-def cuts_of(boundaries: pd.DataFrame, feature: str) -> NDArray[np.float64]:
-    return boundaries["boundary"][boundaries["feature"] == feature].to_numpy(np.float64)
-
-
-def read_by_batch(result: StoredResult, features: list[str], *, aligned: bool) -> ByBatch:
+def read_by_batch(result: Partition, features: list[str], *, aligned: bool) -> ByBatch:
     """The values and the boundaries, in each batch's own units unless `aligned`."""
-    batches = require_batches(result.adata, result.key, result.entry)
-    values = result.values(features)
-    cuts = [np.tile(cuts_of(result.boundaries, name), (len(batches.names), 1)) for name in features]
+    space = result.require_result().space
+    batches = space.require_batches()
+    find_features(features, space.features, "the clustered features")
+    values = space.values(features, aligned=aligned)
+    cuts = [np.tile(result.cuts_of(name), (len(batches.names), 1)) for name in features]
     if not aligned:
-        values = result.source.read(result.adata, features)
         cuts = [
-            batches.in_own_units(shared[0], [result.features.index(name)] * shared.shape[1])
+            batches.in_own_units(shared[0], [space.features.index(name)] * shared.shape[1])
             for name, shared in zip(features, cuts, strict=True)
         ]
-    of_row = np.where(result.cluster >= 0, batches.of_row, -1)
+    of_row = np.where(result.codes >= 0, batches.of_row, -1)
     if not (of_row >= 0).any():
         raise ValueError(
             f"No cell of `adata` has a cluster under {result.key!r}. Plot other cells."

@@ -9,7 +9,8 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from ._clusters import Clusters, read_clusters
+from .._store import choose_naming, read_partition
+from ._clusters import Clusters, clusters_of
 from ._figure import (
     FONT_SIZE,
     LITERAL,
@@ -62,7 +63,9 @@ def phenotypes(
     -------
     The axes, unless the figure is shown.
     """
-    clusters = read_clusters(adata, key, markers)
+    partition = read_partition(adata, key)
+    choose_naming(partition, markers, [])
+    clusters = clusters_of(partition, markers)
     column, features = pd.factorize(clusters.levels["feature"])
     # A word has one colour, however many levels its feature has.
     words = clusters.levels.groupby("word")["height"].mean().sort_values(ascending=False)

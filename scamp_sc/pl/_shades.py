@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from .._checks import optional_flag
 from .._input import Source
 from .._names import suggest
-from .._store import Genes, clustering_keys, obs_column, read_markers, read_result
+from .._store import Space, obs_column, read_genes, read_partition
 
 
 def is_grouping(adata: AnnData, column: str) -> bool:
@@ -40,12 +39,10 @@ def find_shades(
     if layer is None and optional_flag("use_raw", use_raw) is None:
         places = list(_usual_places(adata, key))
     else:
-        places = [Genes(adata, Source.from_options(layer=layer, use_raw=use_raw))]
+        places = [Space(adata, Source.from_options(layer=layer, use_raw=use_raw))]
     if gene_symbols is not None:
         places = [
-            replace(genes, gene_symbols=gene_symbols)
-            for genes in places
-            if genes.source.kind != "obsm"
+            replace(genes, symbols=gene_symbols) for genes in places if genes.source.kind != "obsm"
         ]
         having = [genes for genes in places if gene_symbols in genes.source.var(adata)]
         places = having or places
@@ -59,17 +56,13 @@ def find_shades(
     )
 
 
-def _usual_places(adata: AnnData, key: str) -> Iterator[Genes]:
+def _usual_places(adata: AnnData, key: str) -> Iterator[Space]:
     """What named the clusters, what was clustered, and then where scanpy looks."""
-    with suppress(KeyError):  # that matrix may be gone
-        if markers := read_markers(adata, key):
-            yield markers.genes
-    with suppress(KeyError):
-        if key in clustering_keys(adata):
-            source = read_result(adata, key).source
-            source.matrix(adata)
-            yield Genes(adata, source, key=key)
-    if adata.raw is not None:
-        yield Genes(adata, Source("raw"))
-    if adata.X is not None:
-        yield Genes(adata, Source())
+    if key in adata.obs:
+        partition = read_partition(adata, key)
+        if (genes := read_genes(partition, quietly=True)) is not None and genes.is_there:
+            yield genes.space
+        if partition.stored is not None and partition.space.is_there:
+            yield partition.space
+    plain = (Space(adata, source) for source in (Source("raw"), Source()))
+    yield from (space for space in plain if space.is_there)

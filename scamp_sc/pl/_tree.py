@@ -5,10 +5,8 @@ from __future__ import annotations
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._checks import flag, text
-from .._input import check_anndata
-from .._store import is_result
-from .._store.tree import find_tree, read_tree
+from .._checks import flag
+from .._store import find_tree, read_partition, read_tree
 from ._figure import show_or_return
 from ._tree_of_forks import draw_forks
 from ._tree_of_labels import draw_labels
@@ -49,9 +47,9 @@ def tree(
     -------
     The axes, unless the figure is shown.
     """
-    check_anndata(adata)
-    key, gates = text("key", key), flag("gates", gates)
-    has_only_forks = key in adata.obs and not is_result(adata.uns.get(key))
-    stored = None if gates else (read_tree if has_only_forks else find_tree)(adata, key)
-    drawn = draw_labels(adata, key, ax) if stored is None else draw_forks(stored, ax)
+    partition = read_partition(adata, key)
+    stored = None
+    if not flag("gates", gates):
+        stored = read_tree(partition) if partition.stored is None else find_tree(partition)
+    drawn = draw_labels(partition, ax) if stored is None else draw_forks(stored, ax)
     return show_or_return(drawn, show)

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from .._store import category_colors
 from .._store.nodes import node_table
 from .._store.tree import StoredTree
 from ._figure import LINE_COLOR, add_legend, shorten, text_width
@@ -27,7 +26,7 @@ def draw_forks(stored: StoredTree, ax: Axes | None) -> Axes:
     nodes = node_table(stored)
     layout = _Layout(nodes)
     layout.add(int(nodes.index[0]), 0.0)
-    color_of = category_colors(stored.adata, stored.key)
+    color_of = dict(zip(stored.partition.names, stored.partition.colors, strict=True))
     colors = nodes["clusters"].map(lambda at: color_of[at[0]] if len(at) == 1 else LINE_COLOR)
     leaves = nodes.loc[list(layout.leaves)]
     captions = [

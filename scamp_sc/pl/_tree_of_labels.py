@@ -5,27 +5,22 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import pandas as pd
-from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .._store import read_markers, read_result
-from ._clusters import caption, read_clusters
+from .._store import Partition
+from ._clusters import clusters_of
 from ._figure import LINE_COLOR, shorten, text_width
 from ._gating import Branch, Term, partition_tree
 from ._tree_canvas import GAP, TEXT_STYLE, Canvas, Line
 
 
-def draw_labels(adata: AnnData, key: str, ax: Axes | None) -> Axes:
-    result = read_result(adata, key)
-    clusters = read_clusters(adata, key, markers=False)
-    markers = read_markers(adata, key) if result.column_is_intact else None
-    labels = dict(zip(result.names, result.short, strict=True)) if result.column_is_intact else {}
-    labels |= {} if markers is None else markers.labels
-    captions = [caption(n, labels[n]) if n in labels else shorten(n) for n in clusters.names]
+def draw_labels(partition: Partition, ax: Axes | None) -> Axes:
+    clusters = clusters_of(partition.require_result(), markers=False)
+    captions = clusters_of(partition, markers=None).captions
     leaves = [f"{text} ({size:,})" for text, size in zip(captions, clusters.sizes, strict=True)]
 
-    drawing = _Drawing(clusters.levels, result.boundaries)
+    drawing = _Drawing(clusters.levels, partition.boundaries)
     drawing.add(partition_tree(clusters.levels, clusters.sizes), 0.0)
     canvas = Canvas(ax, [drawing.leaves[at] for at in range(len(leaves))], leaves)
     ax = canvas.ax

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_matrix
 
 from .. import _input, _store
 from .._checks import flag
-from .._genes import name_by_genes
-from .._input.choose import pick_features
+from .._input.advice import advise_on_scale
+from .._input.choose import MOST_COLUMNS_BY_DEFAULT
 from .._messages import warn
-from .._names import listed, suggest
-from .._store.batches import aligned_blocks
-from .._store.tree import name_nodes_by_markers
-
-_MOST_GROUPS = 5_000
+from .._names import listed
+from .._store import Fields, Partition, Space
+from .._store.encode import batches_of, short_names_by_hand
+from .._store.genes import Groups, encode_genes
+from .._store.layout import GENES, GENES_SUFFIX, PARTITIONS, TREE_SUFFIX, entries, parent_of
+from .._store.record import edited_columns
+from .._store.tables import text_array
+from .._store.tree import node_genes, open_tree
+from ._options import read_groupby
 
 
 def annotate(
@@ -59,7 +64,8 @@ def annotate(
         Choose only among these columns: a boolean mask, or the name of one in `adata.var`.
     gene_symbols
         The column of `adata.var` that holds the names to use, in the labels and in `features`.
-        A gene without one keeps its entry of `var_names`.
+        A gene without one keeps its entry of `var_names`. If those are Ensembl IDs, a column
+        of symbols is taken by default.
     copy
         Return an annotated copy, and leave `adata` as it is.
 
@@ -69,6 +75,9 @@ def annotate(
 
     `adata.obs[f"{groupby}_markers"]`
         Each cell's label: one for each cluster, never shared, and missing where the cluster is.
+    `adata.obs[f"{groupby}_short"]`
+        For a result on an embedding, the short names become genes, such as `"MS4A1+ CD79A+"`.
+        Those that you gave stay. Its tree, cuts, merges and cell types are named by genes too.
     `adata.uns[f"{groupby}_markers"]`
         `levels`, of every cluster on every feature that a label names; `cuts`, the boundaries
         between the levels; `params`.
@@ -81,73 +90,78 @@ def annotate(
     >>> ss.tl.annotate(adata, features=["CD3E", "MS4A1", "LYZ"])
     >>> ss.tl.annotate(adata, use_rep="protein")
     """
-    _input.check_anndata(adata)
-    groups = _read_groups(adata, groupby)
-    _store.check_markers_key(adata, groupby)
+    partition = read_groupby(adata, groupby)
+    _store.check_free(adata, groupby + GENES_SUFFIX, GENES, [""])
     source = _input.Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
-    genes = _store.Genes(adata, source, gene_symbols)
+    columns = None
     if gene_symbols is None or features is None or mask_var is not None:
         columns = _input.choose_columns(adata, source, features, mask_var)
-    else:
-        columns = pick_features(adata, source, features, genes.headers)
-    names = [genes.names[column] for column in columns]
+    symbols = source.symbol_column(adata) if gene_symbols is None else gene_symbols
+    space = replace(_store.space_of(partition, source), symbols=symbols)
+    if columns is None:
+        columns = _input.pick_features(adata, source, features, space.headers)  # type: ignore[arg-type]
+    names = [space.names[column] for column in columns]
     _store.check_target(adata, copy=flag("copy", copy))
+    if len(names) <= MOST_COLUMNS_BY_DEFAULT and not space.target_sum:
+        values = _input.read_cells(source.matrix(adata), columns).only(partition.codes >= 0).whole()
+        _input.refuse_infinite(compress(names, np.isinf(values).any(axis=0)), str(source))
+        advise_on_scale(values, names)
 
-    labelled = groups.codes >= 0
-    blocks, target_sum = _input.stream(adata, source, labelled, columns, names)
-    unread = [blocks]
-
-    def read_blocks() -> Iterable[csr_matrix]:
-        blocks = (
-            unread.pop() if unread else _input.stream(adata, source, labelled, columns, names)[0]
-        )
-        return (
-            blocks
-            if target_sum
-            else aligned_blocks(adata, groupby, source, labelled, columns, blocks)
-        )
-
-    markers, texts, _ = name_by_genes(
-        read_blocks, groups.codes[labelled], names, choose=features is None
-    )
-    named = [names[column] for column in markers.columns]
+    params: dict[str, Any] = {"by_all": features is not None}
+    if symbols is not None:
+        params["gene_symbols"] = symbols
+    if features is not None or mask_var is not None:
+        params["features"] = text_array(names)
+    results = list(_name(partition, space, names, params))
+    named = set(results[0].uns[""]["cuts"]["feature"])
     if features is not None and len(named) < len(names):
         warn(
             f"The clusters of {groupby!r} do not clearly differ in "
             f"{listed(name for name in names if name not in named)}, so no label names that."
         )
-
-    adata = adata.copy() if copy else adata
-    params = {"groupby": groupby, "source": str(source), "target_sum": target_sum}
-    if gene_symbols is not None:
-        params["gene_symbols"] = gene_symbols
-    if features is not None or mask_var is not None:
-        params["features"] = np.array(names, dtype=object)
-    _store.write_markers(adata, groupby, groups, markers, texts, features=named, params=params)
-    name_nodes_by_markers(adata, groupby)
-    return adata if copy else None
+    return _store.commit(adata, *results, copy=copy)
 
 
-def _read_groups(adata: AnnData, groupby: str) -> pd.Categorical:
-    if not isinstance(groupby, str):
-        raise TypeError(
-            f"`groupby` must name a column of adata.obs, and is a {type(groupby).__name__}. "
-            "Pass genes or proteins as `features`."
+def _name(
+    partition: Partition, space: Space, features: list[str], params: Mapping[str, Any]
+) -> Iterator[Fields]:
+    """The gene names of a partition, of its tree, and of those that were made from it."""
+    adata, key, is_ours = partition.adata, partition.key, partition.stored is not None
+    parent = partition.parent_key
+    groups = Groups(
+        key=key,
+        codes=partition.codes,
+        names=partition.names,
+        colors=partition.colors,
+        clusters=_store.read_partition(adata, parent).codes
+        if parent and parent in adata.obs
+        else partition.stored_codes
+        if partition.is_edited
+        else None,
+        batches=batches_of(partition.space) if is_ours else None,
+        short=short_names_by_hand(partition) if is_ours and not partition.space.measured else None,
+    )
+    yield from encode_genes(groups, space, features, params)
+    if key in adata.obs:
+        yield Fields(key, uns={"_colors": text_array(_store.category_colors(adata, key).values())})
+    if (tree := open_tree(partition, partition)) is not None and tree.fits:
+        yield Fields(
+            key + TREE_SUFFIX, uns={"": {**tree.entry, **node_genes(tree, space, features)}}
         )
-    if groupby not in adata.obs:
-        hint = "Run `scamp_sc.tl.scamp` first, or name another with `groupby`. "
-        raise KeyError(
-            f"There is no column {groupby!r} in adata.obs. "
-            f"{hint if groupby == 'scamp' else ''}{suggest(groupby, adata.obs.columns)}"
-        )
-    _store.refuse_joined(adata, groupby)
-    column = _store.obs_column(adata, groupby)
-    if column.nunique() > _MOST_GROUPS or (column.dtype.kind == "f" and (column % 1).any()):
-        raise ValueError(
-            f"adata.obs[{groupby!r}] holds {column.nunique():,} different values, which do not "
-            f"look like clusters. Name a column with at most {_MOST_GROUPS:,} categories."
-        )
-    groups = _store.categories(column).remove_unused_categories()
-    if groups.categories.empty:
-        raise ValueError(f"No cell has a cluster in adata.obs[{groupby!r}]. Name another column.")
-    return groups
+    for name, entry in entries(adata, *PARTITIONS).items():
+        if parent_of(name, entry) == key and name in adata.obs and _inherits_genes(adata, name):
+            child = _store.read_partition(adata, name)
+            if child.sizes.any():
+                yield from _name(child, space, features, {**params, "inherited": True})
+
+
+def _inherits_genes(adata: AnnData, key: str) -> bool:
+    """Unless the user has annotated it, or it is out of date."""
+    name = key + GENES_SUFFIX
+    if adata.uns[key].get("outdated", False):
+        return False
+    if name not in entries(adata, GENES):
+        return name not in adata.obs and name not in adata.uns
+    return bool(adata.uns[name]["params"].get("inherited", False)) and not edited_columns(
+        adata, name
+    )

@@ -3,20 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .. import _input, _store
+from .. import _store
 from .._checks import flag, text, whole_number
-from .._messages import counted
-from .._names import listed, suggest, unique_names
-from .._store.cuts import encode_cut
+from .._core.settings import Resources
+from .._messages import counted, warn
+from .._names import listed, unique_names
+from .._parallel import count_threads
+from .._store import Pieces, StoredTree
+from .._store.columns import recoded
+from .._store.dendrogram import dendrogram_entry
+from .._store.layout import CUT, GROUP_COLUMNS
+from .._store.partition import count_spans
+from .._store.pieces import regrouped
 from .._store.shades import distinct, lineage_colors, shades
-from .._store.tree import TREE_SUFFIX, StoredTree, ancestry, find_tree, unwritten_tree, write_tree
-from .._store.write import Fields
-from ._hierarchy import tree_fields
+from ._hierarchy import tree_of
+from ._options import check_not_an_ancestor, read_groupby
+
+
+class _Cut(NamedTuple):
+    part: NDArray[np.intp]  # by node, a leaf's position in `names`, or -1
+    names: list[str]
+    colors: list[str]
 
 
 def cut(
@@ -25,6 +38,7 @@ def cut(
     *,
     key: str = "scamp",
     within: Iterable[str | int] | str | int | None = None,
+    n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
 ) -> AnnData | None:
@@ -33,6 +47,8 @@ def cut(
     Fewer than `adata.obs[key]` has are lineages of its clusters, and more are states within them.
     Cuts are nested, and the one with as many is `adata.obs[key]` itself. The new column serves as
     `key` in `get`, `pl` and :func:`ingest`, and as `groupby` in :func:`annotate` and scanpy.
+
+    Ingested cells are cut as their reference is, so a part that they lack stays empty.
 
     Parameters
     ----------
@@ -46,6 +62,8 @@ def cut(
     within
         Clusters of `adata.obs[key]`. Their cells together are cut into `n_clusters`, and every
         other cluster stays as it is.
+    n_jobs
+        The number of threads, if a tree is built, as in :func:`scamp`.
     key_added
         The name of the result. By default `f"{key}_{n_clusters}"`.
     copy
@@ -74,63 +92,54 @@ def cut(
     >>> ss.tl.cut(adata, 3)
     >>> ss.tl.cut(adata, 2, within="0", key_added="states")
     """
-    _input.check_anndata(adata)
     n_clusters, key = whole_number("n_clusters", n_clusters, at_least=1), text("key", key)
+    partition = read_groupby(adata, key)
     key_added = f"{key}_{n_clusters}" if key_added is None else text("key_added", key_added)
-    if any(key_added in (name, name + TREE_SUFFIX) for name in ancestry(adata, key)):
-        raise ValueError(
-            f"`key_added={key_added!r}` would replace what is being cut. Choose another key."
-        )
-    _store.check_key(adata, key_added, own_pca=False)
+    check_not_an_ancestor(partition, key_added)
+    _store.check_free(adata, key_added, CUT, GROUP_COLUMNS)
     _store.check_target(adata, copy=flag("copy", copy))
+    chosen = None if within is None else sorted(partition.find(within, "within"))
 
-    stored, new_tree = find_tree(adata, key), None
-    if stored is None:
-        new_tree = tree_fields(adata, key, {})
-        stored = unwritten_tree(adata, key, new_tree)
-    if within is None:
-        fields = _cut_all(stored, n_clusters)
-    else:
-        fields = _cut_within(stored, n_clusters, _find_clusters(stored, within))
-
-    adata = adata.copy() if copy else adata
-    if new_tree is not None:
-        write_tree(adata, key, new_tree)
-    _store.write_clustering(adata, key_added, fields)
-    return adata if copy else None
+    stored, results = tree_of(partition, Resources(n_jobs=count_threads(n_jobs)))
+    found = (
+        _cut_all(stored, n_clusters) if chosen is None else _cut_within(stored, n_clusters, chosen)
+    )
+    return _store.commit(adata, *results, *_encode(stored, key_added, found), copy=copy)
 
 
-def _cut_all(stored: StoredTree, n_clusters: int) -> Fields:
-    part, nodes = _parts(stored, n_clusters, stored.leaf_sizes > 0, "The tree has")
-    names = [str(number) for number in range(n_clusters)]
-    groups = [_groups_in(stored, part == number) for number in range(n_clusters)]
-    if sorted(groups) == [[group] for group in range(len(stored.names))]:
-        part, names, nodes = stored.group_of_leaf, stored.names, nodes[np.argsort(np.ravel(groups))]
-    return encode_cut(stored, part, names, lineage_colors(stored.tree, nodes))
+def _cut_all(stored: StoredTree, n_clusters: int) -> _Cut:
+    partition, group = stored.partition, stored.group_of_any_leaf
+    part, nodes = _parts(stored, n_clusters, group >= 0, "The tree has")
+    groups = [sorted(set(group[part == number].tolist())) for number in range(n_clusters)]
+    if sorted(groups) != [[at] for at in np.unique(group[group >= 0])]:
+        names = [str(number) for number in range(n_clusters)]
+        return _Cut(part, names, lineage_colors(stored.tree, nodes))
+    own = sorted(at for (at,) in groups)  # the cut is the partition itself
+    names, colors = ([each[at] for at in own] for each in (partition.names, partition.colors))
+    return _Cut(np.where(group >= 0, np.searchsorted(own, group), -1), names, colors)
 
 
-def _cut_within(stored: StoredTree, n_clusters: int, chosen: list[int]) -> Fields:
+def _cut_within(stored: StoredTree, n_clusters: int, chosen: list[int]) -> _Cut:
     """Each part takes the place, the name and a shade of the first cluster that it comes from."""
-    group = stored.group_of_leaf
-    subject = f"Within {listed(stored.names[at] for at in chosen)}, the tree has"
+    partition, group = stored.partition, stored.group_of_any_leaf
+    subject = f"Within {listed(partition.names[at] for at in chosen)}, the tree has"
     part, _ = _parts(stored, n_clusters, np.isin(group, chosen), subject)
-    sources = [_groups_in(stored, part == number) for number in range(n_clusters)]
-    color_of = _store.category_colors(stored.adata, stored.key)
+    sources = [sorted(set(group[part == number].tolist())) for number in range(n_clusters)]
     place = np.full(len(group), -1)
     names: list[str] = []
     colors: list[str] = []
-    for at, name in enumerate(stored.names):
+    for at in np.unique(group[group >= 0]).tolist():
         numbers = [number for number, source in enumerate(sources) if source[0] == at]
         if at not in chosen:
             place[group == at] = len(names)
-            names.append(name)
+            names.append(partition.names[at])
         for rank, number in enumerate(numbers):
             place[part == number] = len(names)
-            stem = "+".join(stored.names[source] for source in sources[number])
+            stem = "+".join(partition.names[source] for source in sources[number])
             names.append(f"{stem},{rank}" if len(numbers) > 1 else stem)
-        added = len(names) - len(colors)
-        colors += shades(color_of[name], added) if added > 1 else [color_of[name]] * added
-    return encode_cut(stored, place, unique_names(names), distinct(colors))
+        added, color = len(names) - len(colors), partition.colors[at]
+        colors += shades(color, added) if added > 1 else [color] * added
+    return _Cut(place, unique_names(names), distinct(colors))
 
 
 def _parts(
@@ -141,28 +150,52 @@ def _parts(
         raise ValueError(
             f"{subject} at most {counted(finest, 'cluster')}, and `n_clusters` is {n_clusters:,}. "
             "Ask for fewer, or if there are cells enough, grow the tree with "
-            f"`scamp_sc.tl.hierarchy(adata, {stored.groupby!r}, n_leaves=...)`."
+            f"`scamp_sc.tl.hierarchy(adata, {stored.owner.key!r}, n_leaves=...)`."
         )
     nodes, codes = np.unique(stored.tree.cut(n_clusters, is_cut)[is_cut], return_inverse=True)
-    order = np.argsort(-np.bincount(codes, stored.leaf_sizes[is_cut]), kind="stable")
+    order = np.argsort(-np.bincount(codes, stored.weights[is_cut]).round(3), kind="stable")
     part = np.full(len(is_cut), -1)
     part[is_cut] = order.argsort()[codes]
     return part, nodes[order]
 
 
-def _groups_in(stored: StoredTree, leaves: NDArray[np.bool_]) -> list[int]:
-    return sorted(set(stored.group_of_leaf[leaves].tolist()))
+def _encode(stored: StoredTree, key: str, found: _Cut) -> list[_store.Fields]:
+    """No matrix is read: the parts are named from the examples of their clusters or leaves."""
+    owner, leaves = stored.owner, stored.tree.leaves
+    part, cluster = found.part[leaves], stored.cluster_of_node[leaves]
+    pairs, piece = np.unique([part, cluster], axis=1, return_inverse=True)
+    clusters = pairs[1, pairs[0] >= 0]
+    has_states = len(set(clusters)) < len(clusters)
+    if stored.shares_space and not has_states:
+        part_of_cluster = np.full(len(owner.names), -1)
+        part_of_cluster[clusters] = pairs[0, pairs[0] >= 0]
+        pieces = Pieces.read(owner.entry).regrouped(part_of_cluster)
+    else:
+        pieces = Pieces(regrouped(stored.examples, piece.ravel(), pairs.shape[1]), *pairs).packed()
+    if stored.entry.get("of_ingested", False) and (has_states or owner.kind == CUT):
+        warn(
+            f"These cells were ingested without a tree, so {key!r} comes from a tree of their own, "
+            "and need not mean what it does in the reference. Run `tl.hierarchy` on the reference, "
+            "and ingest its clusters again."
+        )
 
-
-def _find_clusters(stored: StoredTree, within: Iterable[str | int] | str | int) -> list[int]:
-    is_one = isinstance(within, str) or not isinstance(within, Iterable)
-    wanted = [str(name) for name in ([within] if is_one else within)]  # type: ignore[union-attr]
-    if not wanted:
-        raise ValueError("`within` is empty. Name at least one cluster, or leave it out.")
-    for name in wanted:
-        if name not in stored.names:
-            raise KeyError(
-                f"No cell is in a cluster {name!r} of adata.obs[{stored.key!r}]. "
-                f"{suggest(name, stored.names)}"
-            )
-    return sorted({stored.names.index(name) for name in wanted})
+    codes = recoded(stored.leaf, found.part)
+    results = _store.derive(
+        owner,
+        key,
+        CUT,
+        codes,
+        found.names,
+        pieces=pieces,
+        colors=found.colors,
+        space=None if stored.shares_space else stored.space,
+    )
+    results[0].uns[""] |= {
+        "derived_from": stored.partition.key,
+        "spans": count_spans(stored.partition.codes, codes),
+        "leaves": found.part,
+    }
+    present = np.unique(found.part[stored.leaf_sizes > 0])
+    names = [found.names[at] for at in present]
+    results[0].dendrograms.update(dendrogram_entry(key, names, stored.linkage(found.part, present)))
+    return results

@@ -8,8 +8,10 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from .. import _cluster, _input, _store
-from .._checks import flag, number_between, whole_number
+from .._checks import flag, number_between, text, whole_number
 from .._core.settings import Settings
+from .._store.layout import DIP, DIP_SUFFIX
+from .._store.tables import limits_table, text_array
 from ._feature_options import by_column, check_limits
 from ._options import Seed, Unset, resolve_seed
 
@@ -75,18 +77,18 @@ def dip(
     gamma = number_between("gamma", gamma, 0)
     named_limits = check_limits(limits, choice.features)
     seed = resolve_seed(rng, random_state)
-    _store.check_dip_key(adata, key_added)
+    key = text("key_added", key_added) + DIP_SUFFIX
+    _store.check_free(adata, key, DIP)
     _store.check_target(adata, copy=flag("copy", copy))
 
     table = _input.load(adata, choice)
     column_limits = by_column(named_limits, table.features)
     pvalues = _cluster.dip_pvalues(
-        table.values, gamma=gamma, n_repeats=n_repeats, limits=column_limits, seed=seed
+        table.cells.whole(), gamma=gamma, n_repeats=n_repeats, limits=column_limits, seed=seed
     )
 
     params = choice.params(table.features) | {"n_repeats": n_repeats, "gamma": gamma, "rng": seed}
     if column_limits:
-        params["limits"] = _store.limits_table(column_limits, table.features)
-    adata = adata.copy() if copy else adata
-    _store.write_dip(adata, key_added, _store.encode_dip(pvalues, table.features, params))
-    return adata if copy else None
+        params["limits"] = limits_table(column_limits, table.features)
+    entry = {"params": params, "features": text_array(table.features), "pvalues": pvalues}
+    return _store.commit(adata, _store.Fields(key, DIP, uns={"": entry}), copy=copy)

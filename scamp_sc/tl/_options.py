@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from .._checks import flag, number_between, optional_flag, whole_number
 from .._core.settings import Method, Resources, Settings
+from .._input import Source, check_anndata
 from .._messages import counted, warn
 from .._names import suggest
 from .._parallel import count_threads
-from .._store.columns import obs_column
+from .._store import Partition, check_free, check_target, obs_column, read_partition
+from .._store.layout import PCA_SUFFIX, RUN, RUN_COLUMNS, TREE_SUFFIX, kind_of, parent_of
 
 METHODS = ("auto", "paper", "pooled", "adaptive")
 
@@ -140,6 +142,61 @@ def check_resources(n_jobs: object, executor: object, progress: object) -> Resou
         executor=executor,
         progress=optional_flag("progress", progress),
     )
+
+
+def options_for(source: Source) -> dict[str, Any]:
+    """The options that name a matrix, to be taken as it is."""
+    return {
+        "use_rep": source.key if source.kind == "obsm" else "X",
+        "layer": source.key if source.kind == "layer" else None,
+        "use_raw": source.kind == "raw",
+    }
+
+
+def read_groupby(adata: AnnData, groupby: str) -> Partition:
+    """The clusters that a tool is to work on."""
+    check_anndata(adata)
+    if not isinstance(groupby, str):
+        raise TypeError(
+            f"`groupby` must name a column of adata.obs, and is a {type(groupby).__name__}. "
+            "Pass genes or proteins as `features`."
+        )
+    if groupby not in adata.obs:
+        hint = "Run `scamp_sc.tl.scamp` first, or name another with `groupby`. "
+        raise KeyError(
+            f"There is no column {groupby!r} in adata.obs. "
+            f"{hint if groupby == 'scamp' else ''}{suggest(groupby, adata.obs.columns)}"
+        )
+    partition = read_partition(adata, groupby)
+    if not partition.sizes.any():
+        raise ValueError(f"No cell has a cluster in adata.obs[{groupby!r}]. Name another column.")
+    return partition
+
+
+def check_not_an_ancestor(partition: Partition, key_added: str) -> None:
+    """A result cannot take the place of one that it is made from."""
+    adata, key, seen = partition.adata, partition.key, set()
+    while key is not None and key not in seen:
+        if key_added in (key, key + TREE_SUFFIX):
+            raise ValueError(
+                f"`key_added={key_added!r}` would replace what the result is made from. "
+                "Choose another key."
+            )
+        seen.add(key)
+        key = parent_of(key, adata.uns[key]) if kind_of(adata.uns.get(key)) else None
+
+
+def check_run_key(
+    adata: AnnData, key: str, batch_key: str | None, *, own_pca: bool, copy: bool
+) -> None:
+    """Say before any work what would keep a run, or ingested cells, from being stored."""
+    check_target(adata, copy=copy)
+    check_free(adata, key, RUN, RUN_COLUMNS, ["_votes", *[PCA_SUFFIX] * own_pca])
+    if isinstance(batch_key, str) and batch_key in (key + suffix for suffix in RUN_COLUMNS):
+        raise ValueError(
+            f"The result would overwrite adata.obs[{batch_key!r}], which holds the batches. "
+            "Name the result with `key_added`."
+        )
 
 
 def warn_of_erasing(adata: AnnData, key: str, rows: NDArray[np.bool_]) -> None:

@@ -13,15 +13,18 @@ from numpy.typing import ArrayLike
 
 from .. import _cluster, _input, _store
 from .._checks import flag
-from .._core.cells import Cells
 from .._core.result import Clustering
 from .._core.settings import Preference, Settings, default_min_size
 from .._messages import counted, warn
 from .._prepare import Units
 from .._store.batches import encode_batches
+from .._store.record import own_columns
+from .._store.space import held_projection, is_measured
+from .._store.tables import boundaries_table, limits_table
 from . import _batches, _options
 from ._feature_options import by_column, check_boundaries, check_limits
 from ._options import Seed, Unset
+from ._restrict import Restriction
 
 
 def scamp(
@@ -34,6 +37,7 @@ def scamp(
     features: Iterable[str] | str | None = None,
     mask_var: ArrayLike | str | None = None,
     mask_obs: ArrayLike | str | None = None,
+    restrict_to: tuple[str, Iterable[str] | str] | None = None,
     batch_key: str | None = None,
     method: Literal["auto", "paper", "pooled", "adaptive"] = "auto",
     alpha: float = Settings.alpha,
@@ -55,7 +59,7 @@ def scamp(
     n_jobs: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
-    key_added: str = "scamp",
+    key_added: str | None = None,
     copy: bool = False,
 ) -> AnnData | None:
     """Cluster cells with SCAMP (Greene, Finak and Gottardo 2018).
@@ -89,6 +93,11 @@ def scamp(
     mask_obs
         The rows to cluster, as a boolean mask or the name of one in `obs`. The others get no
         cluster.
+    restrict_to
+        A key and some of its clusters, as in `("scamp", ["0", "2"])`. Their cells are clustered
+        afresh into `"0-2,0"`, `"0-2,1"`, …, and the other cells keep their clusters. The values
+        are those behind that key: of a plain PCA, genes and components are chosen anew from these
+        cells, and any other embedding, such as an integrated one, is kept.
     batch_key
         The column of `obs` that holds each cell's batch or sample. Each marker's levels are
         aligned between the batches before the cells are clustered, and the shares of the
@@ -147,15 +156,18 @@ def scamp(
     random_state
         Another name for `rng`.
     n_jobs
-        The number of threads. By default, every core that this process may use.
+        The number of threads. By default the cores that this process may use, within any limit
+        that `scanpy.settings.n_jobs`, numba or a scheduler sets.
     executor
         A :class:`distributed.Client` or :class:`concurrent.futures.Executor` to run the
         iterations on.
     progress
         Whether to show a progress bar. By default, one appears once the run proves long.
     key_added
-        The name of the result, and the start of its fields' names. An earlier result of that name
-        is replaced, along with the colours, dendrograms and marker genes derived from it.
+        The name of the result, and the start of its fields' names: by default `"scamp"`, or
+        `"scamp_R"` with `restrict_to`. An earlier result of that name is replaced, along with its
+        colours, dendrograms, marker genes, tree and cuts. Merges, cell types and cuts that you
+        edited stay.
     copy
         Return a copy with the result, and leave `adata` as it is.
 
@@ -175,6 +187,8 @@ def scamp(
         The run-off label, which blends the leading labels of a split vote, or `"uncertain"`.
     `adata.obs["scamp_votes"]`, `adata.obs["scamp_confidence"]`
         The votes for the winner, and their share.
+    `adata.obs["scamp_outlier"]` : bool
+        True for a row that lies far from its cluster. Not with `method="paper"`.
     `adata.obsm["scamp_votes"]` : sparse matrix
         Every vote, as rows × labels.
     `adata.obsm["scamp_pca"]`
@@ -193,16 +207,20 @@ def scamp(
     >>> summary = ss.get.clusters(adata)
     """
     _input.check_anndata(adata)
-    choice = _input.choose(
-        adata,
-        use_rep=use_rep,
-        n_pcs=n_pcs,
-        layer=layer,
-        use_raw=use_raw,
-        features=features,
-        mask_var=mask_var,
-        mask_obs=mask_obs,
-    )
+    matrix: dict[str, Any] = {
+        "use_rep": use_rep,
+        "n_pcs": n_pcs,
+        "layer": layer,
+        "use_raw": use_raw,
+        "features": features,
+        "mask_var": mask_var,
+    }
+    restriction = Restriction.of(adata, restrict_to, mask_obs)
+    if restriction is None:
+        choice = _input.choose(adata, mask_obs=mask_obs, **matrix)
+    else:
+        choice = restriction.choose(matrix)
+    key = ("scamp_R" if restriction else "scamp") if key_added is None else key_added
     settings = _options.check_search(
         _options.resolve_method(method, is_embedding=choice.is_embedding),
         alpha=alpha,
@@ -222,47 +240,53 @@ def scamp(
     named_limits = check_limits(limits, choice.features)
     resources = _options.check_resources(n_jobs, executor, progress)
     seed = _options.resolve_seed(rng, random_state)
-    _store.check_key(adata, key_added, own_pca=choice.n_pcs > 0)
-    _store.check_target(adata, copy=flag("copy", copy))
+    _options.check_run_key(adata, key, batch_key, own_pca=choice.n_pcs > 0, copy=flag("copy", copy))
+    measured = is_measured(settings.method, is_embedding=choice.is_embedding)
+    inherited = restriction.aligned_space(choice, batch_key) if restriction else None
+    batches = None if inherited else _batches.read_batch_key(adata, batch_key, choice.rows)
+    is_aligned = batches is not None and measured
+    if batches is not None and is_aligned and not choice.n_pcs:
+        chosen = _input.read_cells(choice.source.matrix(adata), choice.columns)
+        _batches.refuse_missing_markers(chosen, choice.column_names, batches)
+    if not copy and restriction is None:
+        _options.warn_of_erasing(adata, key, choice.rows)
 
-    batches = _batches.read_batch_key(adata, batch_key, choice.rows)
-    if batches is not None and not choice.is_embedding:
-        whole = Cells(choice.source.read(adata, choice.column_names))
-        _batches.refuse_missing_markers(whole, choice.column_names, batches)
-    if not copy:
-        _options.warn_of_erasing(adata, key_added, choice.rows)
-
-    table = _input.load(adata, choice, has_batches=batches is not None)
+    table = _with_known_projection(
+        adata, _input.load(adata, choice, has_batches=batches is not None)
+    )
+    cells = inherited.cells(table.features).only(table.rows) if inherited else table.cells
     settings = replace(
         settings,
-        min_size=_resolve_min_size(min_size, settings, len(table.values)),
+        min_size=_resolve_min_size(min_size, settings, len(cells)),
         boundaries=by_column(named_boundaries, table.features),
         limits=by_column(named_limits, table.features),
         seed=seed,
     )
-    if batches is not None:
-        batches = batches.among(table.rows)
-        if not choice.is_embedding:
-            cells, batches = _batches.align(
-                adata, table.cells, table.features, table.rows, batches, settings.limits, seed
-            )
-            table = replace(table, cells=cells)
-    units = Units.fit(table.cells, measured=settings.method != "adaptive", limits=settings.limits)
-    clustering = _cluster.cluster(table.cells, units, settings, resources)
+    batches = None if batches is None else batches.among(table.rows)
+    if batches is not None and is_aligned:
+        cells, batches = _batches.align(
+            adata, cells, table.features, table.rows, batches, settings.limits, seed
+        )
+    units = Units.fit(cells, measured=measured, limits=settings.limits)
+    clustering = _cluster.cluster(cells, units, settings, resources)
     _warn_if_unsettled(clustering)
-    _warn_of_single_cells(clustering, key_added)
+    _warn_of_single_cells(clustering, key)
 
     params = choice.params(table.features) | _params(settings, clustering, table.features)
-    fields = _store.encode_clustering(clustering, table, params)
-    if batches is not None:
-        fields.uns[""]["batches"] = encode_batches(batches)
-        fields.uns[""]["params"]["batch_key"] = batches.key
-    _batches.review_clusters(
-        adata, fields.obs[""], batches, {key_added + end for end in fields.obs}
-    )
-    adata = adata.copy() if copy else adata
-    _store.write_clustering(adata, key_added, fields)
-    return adata if copy else None
+    aligned = None if batches is None else encode_batches(batches)
+    space = _store.Space.fit(adata, key, table, cells, units, params, clustering.limits, aligned)
+    run = _store.encode_run(key, space, cells, table.rows, clustering)
+    if not inherited:
+        _batches.review_clusters(adata, run.obs[""], batches, own_columns(adata))
+    results = [run] if restriction is None else restriction.combine(run, space)
+    return _store.commit(adata, *results, copy=copy)
+
+
+def _with_known_projection(adata: AnnData, table: _input.Table) -> _input.Table:
+    """Components that an earlier result holds are still a PCA of the genes."""
+    if table.source is None or table.projection is not None:
+        return table
+    return replace(table, projection=held_projection(adata, table.source, table.features))
 
 
 def _resolve_min_size(given: int | None, settings: Settings, n_rows: int) -> int:
@@ -312,9 +336,9 @@ def _params(settings: Settings, clustering: Clustering, features: list[str]) -> 
     if preference is not None:
         params["preference"] = getattr(preference, "__name__", type(preference).__name__)
     if settings.boundaries:
-        params["boundaries"] = _store.boundaries_table(settings.boundaries, features)
+        params["boundaries"] = boundaries_table(settings.boundaries, features)
     if settings.limits:
-        params["limits"] = _store.limits_table(settings.limits, features)
+        params["limits"] = limits_table(settings.limits, features)
     unread = () if settings.method == "paper" else _options.PAPER_ONLY
     # Older readers of h5ad and zarr files do not know None.
     return {

@@ -141,11 +141,13 @@ def test_a_renumbered_subset_goes_by_its_new_numbers():
 
 
 @pytest.mark.parametrize("edited", ["000000000111", "001111111222"])
-def test_merged_or_split_clusters_get_a_warning_and_their_first_numbers(edited):
+def test_merged_or_split_clusters_are_read_as_they_are_now(edited):
     adata = hand_built()
     adata.obs["scamp"] = pd.Categorical([*edited, None])
-    with pytest.warns(UserWarning, match="original numbers"):
-        assert ss.get.clusters(adata)["size"].to_dict() == {"0": 5, "1": 4, "2": 3}
+    table = ss.get.clusters(adata)
+    assert table["size"].to_dict() == adata.obs["scamp"].value_counts().to_dict()
+    assert table["label"].iloc[-1] == LABELS[2]
+    assert "CD3 highest" not in table["label"][table["size"].idxmax()]
 
 
 def test_changing_a_table_leaves_the_result():

@@ -84,6 +84,8 @@ def test_genes_name_the_tables(annotated, key, saved, tmp_path):
     table, levels = ss.get.clusters(adata, key=key), ss.get.levels(adata, key=key)
     assert table["size"].to_dict() == adata.obs[key].value_counts().to_dict()
     assert adata.obs[key].map(table["markers"]).tolist() == adata.obs[f"{key}_markers"].tolist()
+    assert (levels["kind"] == "clustered").equals(levels["feature"].str.startswith("PC"))
+    levels = levels[levels["kind"] == "markers"]
     terms = levels[levels["term"] > 0].sort_values("term").groupby("cluster")["feature"].agg(list)
     for cluster, label in table["markers"].items():
         assert terms[cluster] == [term.split()[0] for term in label.split(", ")]
@@ -102,9 +104,11 @@ def test_any_gene_selects_cells_whether_or_not_a_label_names_it(annotated, key):
 
 
 def test_any_gene_has_a_boundary_between_the_means_of_its_levels(annotated):
-    markers = _store.read_markers(annotated, "leiden")
+    markers = _store.read_genes(_store.read_partition(annotated, "leiden"))
     for gene in (f"S{number}" for number in range(1, 30, 4)):
-        means = pd.Series(markers.values([gene])[:, 0]).groupby(markers.groups.codes).mean()
+        means = (
+            pd.Series(markers.space.values([gene])[:, 0]).groupby(markers.partition.codes).mean()
+        )
         assert means[1:].max() < markers.cuts_of(gene).item() < means[0]
     assert not len(markers.cuts_of("S140"))
 
@@ -127,7 +131,9 @@ def test_markers_from_the_clustered_matrix_leave_its_own_levels():
 def test_a_subsets_gene_values_are_normalised_as_all_cells_were(annotated):
     X = annotated.X.toarray()
     expected = np.log1p(X / X.sum(axis=1, keepdims=True) * np.median(X.sum(axis=1)))
-    values = _store.read_markers(annotated[::2], "scamp").values(["S7", "g0"])
+    values = _store.read_genes(_store.read_partition(annotated[::2], "scamp")).space.values(
+        ["S7", "g0"]
+    )
     np.testing.assert_allclose(values, expected[::2, [7, 0]], rtol=1e-5)
 
 

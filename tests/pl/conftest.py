@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from scipy.sparse import csr_matrix
 
-from scamp_sc import _store
-from scamp_sc._core.result import Clustering, Labels
 from scamp_sc._core.cells import Cells
+from scamp_sc._core.result import Clustering, Labels
 from scamp_sc._input import Source, Table
+from tests.hand_built import store
 
 matplotlib.use("Agg")
 
@@ -45,7 +45,7 @@ def planted_result(level, sizes, names=None, left_out=0):
     centres = rng.uniform(0, 20, (len(level), 2))
     adata.obsm["X_umap"] = rng.normal(centres[np.r_[cluster, [0] * left_out].astype(int)], 0.6)
     table = Table(cells=Cells(values), features=names, rows=rows, source=Source())
-    _store.write_clustering(adata, "scamp", _store.encode_clustering(clustering, table, {}))
+    store(adata, "scamp", table, clustering, {})
     return adata
 
 

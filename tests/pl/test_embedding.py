@@ -59,7 +59,7 @@ def test_labels_are_the_short_ones_or_the_markers(blood):
     short = {f"{n}: {label}" for n, label in ss.get.clusters(blood)["short"].items()}
     assert texts(ss.pl.embedding(blood, show=False)) == short
     ss.tl.annotate(blood)
-    marked = {f"{n}: {text}" for n, text in blood.obs[["scamp", "scamp_markers"]].dropna().values}
+    marked = {f"{n}: {text}" for n, text in enumerate(blood.uns["scamp_markers"]["short"])}
     assert texts(ss.pl.embedding(blood, show=False)) == marked != short
     assert texts(ss.pl.embedding(blood, markers=False, show=False)) == short
     assert not texts(ss.pl.embedding(blood, legend_loc="none", show=False))
@@ -70,7 +70,7 @@ def test_any_annotated_column_can_be_plotted_until_it_changes(blood):
     assert texts(ss.pl.embedding(blood, key="leiden", show=False)) == {"T", "other"}
     ss.tl.annotate(blood, "leiden", ["CD3"])
     drawn = texts(ss.pl.embedding(blood, key="leiden", show=False))
-    assert drawn == {"T: CD3 highest", "other: CD3 lowest"}
+    assert drawn == {"T: CD3+", "other: CD3-"}
     blood.obs["leiden"] = np.where(blood.X[:, 1] > 2, "T", "other")
     with pytest.warns(UserWarning, match="has changed since it was annotated"):
         assert texts(ss.pl.embedding(blood, key="leiden", show=False)) == {"T", "other"}

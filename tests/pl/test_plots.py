@@ -13,7 +13,6 @@ import scanpy as sc
 from matplotlib.colors import to_hex
 
 import scamp_sc as ss
-from scamp_sc import _store
 
 PLOTS = ["boundaries", "dip", "embedding", "phenotypes", "tree"]
 AWKWARD = ["$\\frac{$", "_CD4", "NK1/1", "TCRγδ, a"]
@@ -22,7 +21,12 @@ AWKWARD = ["$\\frac{$", "_CD4", "NK1/1", "TCRγδ, a"]
 def add_dip(adata, n_features=None):
     names = list(adata.var_names) if n_features is None else [f"f{n}" for n in range(n_features)]
     pvalues = np.random.default_rng(0).random((40, len(names))) * np.linspace(1, 0.01, len(names))
-    _store.write_dip(adata, "scamp", _store.encode_dip(pvalues, names, {}))
+    adata.uns["scamp_dip"] = {
+        "format_version": 1,
+        "params": {},
+        "features": names,
+        "pvalues": pvalues,
+    }
     return pvalues
 
 
@@ -133,7 +137,8 @@ def test_boundaries_draws_the_cuts_and_the_counts(blood):
 def test_rounded_values_leave_no_empty_bins(planted):
     adata = planted([[0]], 5000)
     adata.X[:, 0] = np.arange(5000) % 23 / 10 - 1
-    (outline,) = ss.pl.boundaries(adata, show=False).collections[0].get_paths()
+    with pytest.warns(UserWarning, match="changed since"):
+        (outline,) = ss.pl.boundaries(adata, show=False).collections[0].get_paths()
     x, y = outline.vertices[: len(outline.vertices) // 2].T
     assert y[(x > -1) & (x < 1.2)].min() > 14
 
@@ -210,14 +215,15 @@ def test_the_tree_is_a_gating_strategy(blood):
     ss.tl.annotate(blood)
     ax = ss.pl.tree(blood[blood.obs["scamp"].isin(["1", "3"])], show=False)
     assert tree_paths(ax) == {"1": [t_cells], "3": [others]}
-    assert f"3: {blood.obs['scamp_markers'].cat.categories[3]} (20)" in ticks(ax.texts)
+    assert f"3: {blood.uns['scamp_markers']['short'][3]} (20)" in ticks(ax.texts)
 
 
-def test_the_tree_leaves_out_the_markers_of_merged_clusters(blood):
+def test_the_tree_shows_clusters_that_were_merged_by_hand(blood):
     blood.obs["scamp"] = blood.obs["scamp"].map({"0": "0", "1": "0", "2": "1", "3": "2"})
     ss.tl.annotate(blood)
-    with pytest.warns(UserWarning, match="original numbers"):
-        assert "1 (120)" in ticks(ss.pl.tree(blood, show=False).texts)
+    (merged,) = (text for text in ticks(ss.pl.tree(blood, show=False).texts) if "(320)" in text)
+    assert merged.startswith("0: CD3+")
+    assert " or " in merged
 
 
 def test_the_tree_shrinks_with_its_figure(planted):

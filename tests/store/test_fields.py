@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import scamp_sc as ss
-from scamp_sc import _store
+from scamp_sc._core.cells import Cells
 from scamp_sc._store.tables import ranges_table
 from tests.cases import snapshot
 from tests.hand_built import CLUSTER, LABELS, VOTES, hand_built
@@ -39,10 +39,10 @@ def test_a_later_format_is_refused():
 
 def test_values_that_changed_since_are_noticed():
     adata = hand_built()
-    assert np.array_equal(_store.read_result(adata).values(["NK1/1"]), adata.X[:, [1]])
+    assert np.array_equal(ss.get.aligned(adata)[:12][["NK1/1"]], adata.X[:12, [1]])
     adata.X = np.log1p(adata.X)
     with pytest.warns(UserWarning, match="changed since"):
-        _store.read_result(adata).values(["CD3"])
+        ss.get.aligned(adata)
 
 
 def test_an_interrupted_write_is_undone():
@@ -50,13 +50,12 @@ def test_an_interrupted_write_is_undone():
     before = snapshot(adata)
 
     class Interrupting(dict):
-        def items(self):
+        def update(self, *_):
             raise KeyboardInterrupt
 
-    fields = _store.encode.Fields(obs={"": np.zeros(13)}, obsm={"_votes": np.zeros((13, 1))})
-    object.__setattr__(fields, "uns", Interrupting())
+    adata.uns = Interrupting(adata.uns)
     with pytest.raises(KeyboardInterrupt):
-        _store.write_clustering(adata, "scamp", fields)
+        ss.tl.cut(adata, 2)
     assert snapshot(adata) == before
 
 
@@ -64,6 +63,6 @@ def test_an_interrupted_write_is_undone():
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_ranges_are_numpys(n_rows, order):
     values = np.asarray(np.random.default_rng(n_rows).normal(size=(n_rows, 3)), order=order)
-    table = ranges_table(values, ["a", "b", "c"])
+    table = ranges_table(Cells(values), ["a", "b", "c"])
     assert table["minimum"].tolist() == values.min(axis=0).tolist()
     assert table["maximum"].tolist() == values.max(axis=0).tolist()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import scamp_sc as ss
-from scamp_sc._store import read_dip, read_result
+from scamp_sc._store import read_dip
 from tests.cases import AWKWARD_NAMES, panel, run
 
 
@@ -23,7 +23,7 @@ def test_tables(adata):
     assert ss.get.boundaries(adata)["boundary"].tolist() == pytest.approx([60, 39.0129, 60.6395])
     assert ss.get.levels(adata)["level"].tolist() == [1, 1, 0, 1, 0, 0, 0, 0, 1]
     assert ss.get.votes(adata, [0, 1])[["cell", "votes"]].to_numpy().tolist() == [["c1", 3]]
-    assert read_result(adata).limits.to_numpy().tolist() == [["7", 0, np.inf]]
+    assert adata.uns["scamp"]["limits"].to_numpy().tolist() == [["7", 0, np.inf]]
     assert read_dip(adata).max().lt(0.01).to_dict() == dict(
         zip(AWKWARD_NAMES, [True, True, True, False], strict=True)
     )

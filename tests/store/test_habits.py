@@ -8,7 +8,7 @@ import pytest
 from matplotlib.colors import to_rgba
 
 import scamp_sc as ss
-from scamp_sc._store import read_result
+from scamp_sc._store import read_partition
 from tests.cases import counts, panel, run, saved_and_read
 from tests.hand_built import hand_built
 
@@ -31,7 +31,7 @@ RGB = [(1.0, 0.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)]
 def test_colours_may_be_anything_that_matplotlib_takes(colors, tmp_path):
     adata = hand_built()
     adata.uns["scamp_colors"] = colors
-    assert [to_rgba(color)[:3] for color in read_result(adata).colors] == RGB
+    assert [to_rgba(color)[:3] for color in read_partition(adata, "scamp").colors] == RGB
     ss.tl.annotate(adata)
     saved = saved_and_read(adata, tmp_path)
     assert [to_rgba(color)[:3] for color in saved.uns["scamp_markers_colors"]] == RGB
@@ -39,10 +39,10 @@ def test_colours_may_be_anything_that_matplotlib_takes(colors, tmp_path):
 
 def test_what_is_no_colour_gets_a_warning():
     adata = hand_built()
-    usual = read_result(adata).colors
+    usual = read_partition(adata, "scamp").colors
     adata.uns["scamp_colors"] = ["red", "bleu", None]
     with pytest.warns(UserWarning, match="scamp_colors"):
-        assert read_result(adata).colors == usual
+        assert read_partition(adata, "scamp").colors == usual
 
 
 @pytest.fixture(scope="module", params=["markers", "genes"])

@@ -92,7 +92,7 @@ def test_a_parent_is_a_phenotype_clusters_or_a_mask(clustered):
         ({"y": "cd8"}, KeyError, "Did you mean 'CD8'"),
         ({"parent": "T cells"}, KeyError, "no cluster 'T cells'"),
         ({"parent": [True, False]}, ValueError, "one value for each"),
-        ({"parent": []}, ValueError, "No cell in `parent`"),
+        ({"parent": []}, ValueError, "`parent` is empty"),
     ],
 )
 def test_bad_gates_leave_no_figure(clustered, options, error, message):

@@ -282,7 +282,7 @@ def test_our_column_survives_concatenation_and_can_be_redone(rna):
         ({"groupby": ["g0"]}, TypeError, "as `features`"),
         ({"groupby": "depth"}, ValueError, "do not look like clusters"),
         ({"groupby": "nobody"}, ValueError, "No cell has a cluster"),
-        ({"groupby": "mine"}, ValueError, "was not written by"),
+        ({"groupby": "mine"}, ValueError, "would overwrite"),
         ({"features": ["G0"]}, KeyError, "Did you mean 'g0'"),
         ({"features": []}, ValueError, "empty"),
         ({"features": ["g0"], "mask_var": "x"}, ValueError, "only one"),

@@ -52,7 +52,7 @@ BAD_OPTIONS = [
     ({"rng": 0.5}, TypeError, "whole number"),
     ({"rng": 1, "random_state": 2}, ValueError, "only one"),
     ({"key_added": "a/b"}, ValueError, "slashes"),
-    ({"key_added": None}, TypeError, "must be text"),
+    ({"key_added": 3}, TypeError, "must be text"),
     ({"copy": "yes"}, TypeError, "True or False"),
 ]
 BAD_SEARCHES = [

@@ -1,5 +1,7 @@
 """`tl.hierarchy`, `tl.cut` and `get.tree`, as a user calls them."""
 
+from contextlib import nullcontext
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -187,6 +189,7 @@ def test_a_cut_serves_as_a_key(adata):
 
 def test_colours_follow_lineages():
     adata = planted([[0, 0], [0, 8], [40, 0], [40, 8]], [200, 190, 180, 170])
+    adata.obs["truth"] = adata.obs["truth"].isin(["0", "1"])
     ss.tl.cut(adata, 4, key="truth")
     hue = rgb_to_hsv([to_rgb(color) for color in adata.uns["truth_4_colors"]])[:, 0]
     apart = np.abs((hue[:, None] - hue + 0.5) % 1 - 0.5) + np.eye(4)
@@ -218,7 +221,8 @@ def test_a_subset_keeps_its_part_of_the_tree(adata):
 @pytest.mark.parametrize("key", ["scamp", "pcs", "new"])
 def test_results_of_format_1(data_folder, key):
     old = ad.read_h5ad(data_folder / "format_1.h5ad")
-    ss.tl.cut(old, 6, key=key)
+    with pytest.warns(UserWarning, match="without a tree") if key == "new" else nullcontext():
+        ss.tl.cut(old, 6, key=key)
     assert is_within(old.obs[f"{key}_6"], old.obs[key])
     assert len(ss.get.clusters(old, key=f"{key}_6")) == 6
 

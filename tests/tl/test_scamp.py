@@ -74,7 +74,7 @@ def test_options_reach_the_engine(monkeypatch):
         "preference": len,
     }
 
-    def check(X, settings, resources):
+    def check(cells, units, settings, resources):
         assert {name: getattr(settings, name) for name in options} == options
         assert {column: cuts.tolist() for column, cuts in settings.boundaries.items()} == {
             1: [1, 2]
@@ -160,8 +160,8 @@ def one_cell_cluster(monkeypatch):
     """Make the last row a cluster of its own."""
     real = _cluster.cluster
 
-    def cluster(X, settings, resources):
-        found = real(X, settings, resources)
+    def cluster(X, units, settings, resources):
+        found = real(X, units, settings, resources)
         count = found.n_clusters
         codes = np.append(found.cluster[:-1], count).astype(np.int32)
         labels = type(found.labels)(*(np.vstack([t[:count], 0 * t[:1]]) for t in found.labels))
@@ -184,7 +184,9 @@ def test_a_cluster_of_one_cell_gets_a_warning_whose_advice_works():
 @side_pca
 def test_a_rerun_leaves_nothing_stale():
     adata = run(counts(), n_pcs=3)
-    adata.obs["scamp_markers"] = adata.obs["scamp"]
+    ss.tl.annotate(adata)
+    ss.tl.cut(adata, 2)
+    del adata.uns["dendrogram_scamp"]
     adata.uns["scamp_markers_colors"] = adata.uns["scamp_colors"] = ["grey"] * 150
     sc.tl.dendrogram(adata, "scamp", use_rep="scamp_pca")
     adata.layers["log"] = adata.X.log1p()
