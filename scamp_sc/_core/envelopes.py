@@ -2,53 +2,89 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-LEAST_VARIANCE = 1e-3  # of a standardised column
+from .._jit import kernel
+from .examples import members_of
 
 _PRIOR_ROWS = 10  # the weight of all clusters' spread in the estimate of one's
-_RADIUS_QUANTILE = 0.98
-_RADIUS_MARGIN = 1.2
+_ROUNDNESS = 0.4  # the part of a column's variance that is taken from the cluster's other columns
+_LEAST_VARIANCE = 1e-3  # in working units
+_RADIUS_QUANTILE = 0.99
+_RADIUS_MARGIN = 1.3
 
 
-class Envelopes:
+class Envelopes(NamedTuple):
     """Around each cluster an ellipsoid, and a box for rows that stand out in one column only."""
 
-    def __init__(self, values: NDArray[np.floating], cluster: NDArray[np.int32]) -> None:
-        counts = np.bincount(cluster)[:, None]
-        self._means = cluster_means(values, cluster)
-        squares = (values - self._means[cluster]) ** 2
-        totals = cluster_means(squares, cluster) * counts + _PRIOR_ROWS * squares.mean(axis=0)
-        freedom = counts - 1 + _PRIOR_ROWS
-        self._variances = totals / freedom
+    centres: NDArray[np.float64]  # clusters × columns
+    precisions: NDArray[np.float64]  # clusters × columns: one over the variance
+    radii: NDArray[np.float64]  # clusters × (ellipsoid, box), in standard deviations
 
-        # Each example is measured against its cluster without it, as a new row would be.
-        stretch = (counts / np.maximum(counts - 1, 1))[cluster]
-        others = (totals[cluster] - stretch * squares) / (freedom[cluster] - 1)
-        distances = _distances(stretch**2 * squares, others)
-        own = [
-            np.quantile(distances[cluster == number], _RADIUS_QUANTILE, axis=0)
-            for number in range(len(counts))
-        ]
-        # What a Gaussian exceeds about once in 10,000 rows.
-        least = np.sqrt(values.shape[1]) + 3, np.sqrt(2 * np.log(values.shape[1]) + 16)
-        self._radii = np.maximum(_RADIUS_MARGIN * np.array(own), least)
+    @classmethod
+    def fit(cls, values: NDArray[np.floating], cluster: NDArray[np.integer]) -> Envelopes:
+        """From examples in working units. A cluster that has none gets no envelope."""
+        members = [values[rows].astype(np.float64) for rows in members_of(cluster)[:-1]]
+        pooled = sum(len(own) * own.var(axis=0) for own in members if len(own)) / len(values)
+        missing = np.zeros(values.shape[1]), np.zeros(values.shape[1]), np.ones(2)
+        fitted = [_envelope(own, np.asarray(pooled)) if len(own) else missing for own in members]
+        return cls(*map(np.array, zip(*fitted, strict=True)))
 
-    def outside(
-        self, values: NDArray[np.floating], cluster: NDArray[np.int32]
-    ) -> NDArray[np.bool_]:
-        distances = _distances((values - self._means[cluster]) ** 2, self._variances[cluster])
-        return np.asarray((distances > self._radii[cluster]).any(axis=1))
+    def reach(
+        self, values: NDArray[np.float32], cluster: NDArray[np.integer]
+    ) -> NDArray[np.float32]:
+        """How far out each row lies in its cluster. Past 1 it does not fit."""
+        reach = np.empty(len(values), np.float32)
+        _reach(values, cluster.astype(np.int32), *self, reach)
+        return reach
 
 
-def cluster_means(values: NDArray[np.floating], cluster: NDArray[np.int32]) -> NDArray[np.float64]:
-    sums = np.zeros((cluster.max() + 1, values.shape[1]))
-    np.add.at(sums, cluster, values)
-    return sums / np.bincount(cluster)[:, None]
+def widest_of_a_cloud(n_columns: int) -> float:
+    """The distance that hardly a row of a Gaussian cloud exceeds, over that of a typical row."""
+    return 1 + 3 / n_columns**0.5
 
 
-def _distances(squares: NDArray[np.float64], variances: NDArray[np.float64]) -> NDArray[np.float64]:
-    """In standard deviations: over all columns, and along the farthest."""
-    scores = squares / np.maximum(variances, LEAST_VARIANCE)
-    return np.sqrt(np.column_stack([scores.sum(axis=1), scores.max(axis=1)]))
+def _envelope(
+    values: NDArray[np.float64], pooled: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], ...]:
+    def moments(rows: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64], int]:
+        total = len(rows) * rows.var(axis=0) + _PRIOR_ROWS * pooled
+        return rows.mean(axis=0), total, len(rows) - 1 + _PRIOR_ROWS
+
+    (n_rows, n_columns), (centre, total, freedom) = values.shape, moments(values)
+    # Each example is measured against its cluster without it, as a new row would be.
+    squares, stretch = (values - centre) ** 2, n_rows / max(n_rows - 1, 1)
+    scores = stretch**2 * squares * _precisions((total - stretch * squares) / (freedom - 1))
+    distances = np.sqrt(np.column_stack([scores.sum(axis=1), scores.max(axis=1)]))
+    typical, far = np.quantile(distances, [0.5, _RADIUS_QUANTILE], axis=0, method="lower")
+    # What a Gaussian exceeds about once in 10,000 rows.
+    ellipsoid = max(typical[0], n_columns**0.5) * widest_of_a_cloud(n_columns)
+    radii = np.maximum(_RADIUS_MARGIN * far, [ellipsoid, np.sqrt(2 * np.log(n_columns) + 16)])
+    # A foreign row among few must not stretch the envelope over itself.
+    centre, total, freedom = moments(values[(distances <= radii).all(axis=1)])
+    return centre, _precisions(total / freedom), radii
+
+
+def _precisions(variances: NDArray[np.float64]) -> NDArray[np.float64]:
+    rounder = (1 - _ROUNDNESS) * variances + _ROUNDNESS * variances.mean(axis=-1, keepdims=True)
+    return np.asarray(1 / np.maximum(rounder, _LEAST_VARIANCE))
+
+
+@kernel(allocates=False)
+def _reach(
+    values: NDArray[np.float32],
+    cluster: NDArray[np.int32],
+    centres: NDArray[np.float64],
+    precisions: NDArray[np.float64],
+    radii: NDArray[np.float64],
+    out: NDArray[np.float32],
+) -> None:
+    for row in range(len(values)):
+        own, total, largest = cluster[row], 0.0, 0.0
+        for column in range(values.shape[1]):
+            score = (values[row, column] - centres[own, column]) ** 2 * precisions[own, column]
+            total, largest = total + score, max(largest, score)
+        out[row] = max(np.sqrt(total) / radii[own, 0], np.sqrt(largest) / radii[own, 1])
