@@ -10,7 +10,11 @@ from scipy.linalg import lapack
 from .._core.cells import Floats
 from .._core.vectors import dot
 from .._jit import kernel
+from .coordinates import centre_of
 from .rules import Rule
+
+LEAST_STATE = 2
+"""Cells on each side. `rank_genes_groups` raises an error on a single one."""
 
 # Later components of one cluster are mostly noise. An embedding spreads a state over more of them.
 _N_AXES_MEASURED, _N_AXES_EMBEDDED = 5, 10
@@ -33,13 +37,15 @@ class Bisection(NamedTuple):
     gain: float  # the variance that lies between the sides; 0 if a side is empty
 
     def rule(self) -> Rule:
-        axes, bends = self.form[-1:, :-1] @ self.axes, np.zeros(1)
-        if (squares := self.form[:-1, :-1]).any():
-            factors, turn = np.linalg.eigh((squares + squares.T) / 2)
-            axes, bends = np.concatenate([axes, turn.T @ self.axes]), np.append(bends, factors)
+        """The quadratic as a plane and a sum of squares."""
+        terms, bends, squares = self.form[-1:, :-1], self.form[:0, 0], self.form[:-1, :-1]
+        if np.count_nonzero(squares):
+            bends, turn, _ = lapack.ssyev((squares + squares.T) / 2)
+            terms = np.concatenate([terms, turn.T])
+        axes = terms @ self.axes
         offsets = axes @ self.origin
         offsets[0] -= self.form[-1, -1]
-        return Rule(axes, offsets, bends)
+        return Rule(axes, offsets, np.concatenate([[0], bends], dtype=np.float32))
 
 
 def bisect(values: Floats, *, measured: bool) -> Bisection:
@@ -49,7 +55,7 @@ def bisect(values: Floats, *, measured: bool) -> Bisection:
     may differ in spread, as positive and negative cells do. In an embedding spread follows the
     depth of sequencing, so they share it, and the cut is a plane.
     """
-    origin = np.full(len(values), 1 / len(values), np.float32) @ values
+    origin = centre_of(values)
     values = values - origin
     axes = _leading_axes(values, _N_AXES_MEASURED if measured else _N_AXES_EMBEDDED)
     z = axes @ values.T
@@ -92,8 +98,8 @@ def _cut(z: Floats, bins: Floats, plane: Floats) -> bool:
         below, total, first = 0.0, 0.0, -1
         for edge in range(1, _N_BINS):
             below, total = below + bins[0, edge - 1], total + bins[1, edge - 1]
-            if below == n_cells:
-                break
+            if min(below, n_cells - below) < LEAST_STATE:
+                continue
             density = (bins[0, edge - 1] + bins[0, edge] + 1) / 2 * _N_BINS / n_cells
             merit = total**2 / (below * (n_cells - below))
             merit *= 1 + _GAP_BONUS * max(1 - density / _GAP_DENSITY, 0)

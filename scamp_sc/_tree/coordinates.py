@@ -40,3 +40,8 @@ class Coordinates(NamedTuple):
         if self.weights.ndim == 1:
             return working * self.weights
         return np.einsum("ij,kj->ik", working, self.weights)  # BLAS would round by the block
+
+
+def centre_of(values: Floats) -> Floats:
+    """The mean of the rows. Of a narrow table, numpy's takes ten times as long."""
+    return np.full(len(values), 1 / len(values), values.dtype) @ values

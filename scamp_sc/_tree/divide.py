@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.examples import members_of
-from .bisect import Bisection, bisect
+from .bisect import LEAST_STATE, Bisection, bisect
 from .handfuls import LEAST_HANDFUL, farthest_handful
 from .rules import Routes, Rule
 from .sample import Rows, Sample
@@ -18,7 +18,6 @@ from .sample import Rows, Sample
 _FITTED_ROWS = 2000
 # No leaf stays larger than both, so that a population of about 1% can have a node.
 _LARGE_SHARE, _LARGE_ROWS = 0.02, 750
-_LEAST_STATE = 2  # `rank_genes_groups` raises an error on a single cell
 _MOST_HANDFULS = 3  # in a cluster
 
 
@@ -67,7 +66,7 @@ class Divider:
 
         def queue(groups: Iterable[int]) -> None:
             for group in filter(is_due, groups):
-                if len(self._leaves[group].bulk) >= 2 * _LEAST_STATE:
+                if len(self._leaves[group].bulk) >= 2 * LEAST_STATE:
                     heappush(waiting, (-self._weigh(self._leaves[group]), group))
 
         queue(self._leaves)
@@ -167,5 +166,5 @@ class Divider:
         return rule.sides(self._sample.values.take(rows, axis=0))
 
 
-def _is_division(side: NDArray[np.bool_], least: int = _LEAST_STATE) -> bool:
+def _is_division(side: NDArray[np.bool_], least: int = LEAST_STATE) -> bool:
     return bool(least <= np.count_nonzero(side) <= len(side) - least)

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from .._core.cells import Floats
 from .bisect import bisect
+from .coordinates import centre_of
 from .fall import NO_FALL, Fall, fall_at_zero
 from .lines import alongside, fisher_direction, meeting_place
 from .sample import Rows, Sample
@@ -30,6 +31,7 @@ _LEAST_DEPTH = 0.2
 _EMPTY_DEPTH = 0.8  # deeper than the waist between two pieces that touch
 _LEARNED_ROWS = 500  # of each side
 _TESTED_ROWS = 1000  # of the smaller side: with more, verdicts would drift with the cells' number
+_RARE_ROWS = 50
 
 
 class Evidence(NamedTuple):
@@ -60,12 +62,14 @@ class Examiner:
         self._half = rng.integers(2, size=len(sample.lot), dtype=bool)
         # In the order of the leaves, every node's rows are one slice.
         parts = [leaves[leaf] for leaf in tree.leaves_in_order.tolist()]
-        self._order, self._starts = np.concatenate(parts), np.cumsum([0, *map(len, parts)])
+        self._order, starts = np.concatenate(parts), np.cumsum([0, *map(len, parts)])
+        self._slices = [slice(*span) for span in starts[tree.spans].tolist()]
         self._weights = 1 / sample.rates[sample.cluster]
         self._centres, self._variances = np.full((2, len(parts), self._values.shape[1]), np.nan)
         for at, rows in enumerate(parts):
-            if len(values := self._values[rows[:100]]):
-                self._centres[at], self._variances[at] = values.mean(axis=0), values.var(axis=0)
+            if len(values := self._values.take(rows[:100], axis=0)):
+                self._centres[at] = centre = centre_of(values)
+                self._variances[at] = centre_of(np.square(values - centre))
 
     def examine(self, closest: Mapping[int, Pair]) -> Evidence:
         """`closest` has, for a fork above the clusters, the least separated pair across it."""
@@ -96,44 +100,53 @@ class Examiner:
         return Evidence(verdict > 0, *figures)
 
     def _rows(self, *nodes: int) -> Rows:
-        spans = self._starts[self._tree.spans[list(nodes)]].tolist()
-        return np.sort(np.concatenate([self._order[start:end] for start, end in spans]))
+        return np.sort(np.concatenate([self._order[self._slices[node]] for node in nodes]))
 
     def _test(self, pair: Pair, labelled: Rows, unlabelled: Rows, n_tests: int) -> _Finding:
         """Learn a line from each half of the pair, and test it on the other half of these rows."""
-        values, half, sides = self._values, self._half, [self._rows(node) for node in pair]
-        learned = [rows[:_LEARNED_ROWS] for rows in sides]
-        taught = [[values[rows[half[rows] == h]] for rows in learned] for h in (False, True)]
+        sides = [self._rows(node) for node in pair]
+        taught = list(zip(*(self._halves(rows[:_LEARNED_ROWS]) for rows in sides), strict=True))
         if not (len(labelled) and all(map(len, taught[0] + taught[1]))):
-            return _Finding(NO_FALL, np.zeros(values.shape[1], np.float32), 0.0, 0.0)
+            return _Finding(NO_FALL, np.zeros(self._values.shape[1], np.float32), 0.0, 0.0)
         directions = [fisher_direction(*parts) for parts in taught]
         both = directions[0] + directions[1]
+        rows, least_rate = self._witnesses(sides, labelled, unlabelled, both)
+        tested = self._halves(rows)
+        weights = [self._weights[rows].sum() / len(rows[:_LEARNED_ROWS]) for rows in sides]
 
-        enough = max(
-            rows[_TESTED_ROWS] if len(rows) > _TESTED_ROWS else len(half) for rows in sides
-        )
-        rows = labelled[: labelled.searchsorted(enough) + 1]
-        if len(between := unlabelled[: unlabelled.searchsorted(enough)]):
-            rows = np.union1d(rows, between[alongside(values[rows], values[between], both)])
-        rows = self._sample.evenly(rows)
-        tested = [values.take(rows[half[rows] == h], axis=0) for h in (False, True)]
-
-        first, second = (
-            self._weights[rows].sum() / min(len(rows), _LEARNED_ROWS) for rows in sides
-        )
         places, positions, agreement = [], [], 0.0
         for own, direction in enumerate(directions):
             low, high = (part @ direction for part in taught[own])
-            places.append(meeting_place(low, high, second / first, tested[own] @ direction))
+            places.append(
+                meeting_place(low, high, weights[1] / weights[0], tested[own] @ direction)
+            )
             positions.append(tested[1 - own] @ direction - places[-1])
-            low, high = (part @ direction > places[-1] for part in taught[1 - own])
-            is_second = np.arange(len(low) + len(high)) >= len(low)
-            agreement += _agreement(np.concatenate([low, high]), is_second) / 2
-        depth, pvalue = fall_at_zero(np.concatenate(positions))
+            agreement += _agreement(*(part @ direction > places[-1] for part in taught[1 - own]))
+        depth, pvalue = fall_at_zero(np.concatenate(positions), least_rate)
         # Halves that put the place on opposite slopes of one peak would make a mode each.
         if pvalue * n_tests < 1 and any(fall_at_zero(each).pvalue == 1 for each in positions):
             depth, pvalue = NO_FALL
-        return _Finding(Fall(depth, min(pvalue * n_tests, 1.0)), both, sum(places), agreement)
+        return _Finding(Fall(depth, min(pvalue * n_tests, 1.0)), both, sum(places), agreement / 2)
+
+    def _witnesses(
+        self, sides: list[Rows], labelled: Rows, unlabelled: Rows, direction: Floats
+    ) -> tuple[Rows, float]:
+        """The rows that a fork is tested on, and the least rate at which they were drawn, or 1."""
+        sample, smaller = self._sample, min(sides, key=lambda rows: self._weights[rows].sum())
+        end = smaller[_TESTED_ROWS] if len(smaller) > _TESTED_ROWS else len(sample.lot)
+        rows, between = (each[: each.searchsorted(end)] for each in (labelled, unlabelled))
+        if len(rows) and len(between):
+            is_near = alongside(self._values[rows], self._values[between], direction)
+            rows = np.sort(np.concatenate([rows, between[is_near]]))
+        even = sample.evenly(rows)
+        # At the rate of a very large neighbour, next to nothing is left of a rare group.
+        if len(even) and smaller.searchsorted(even[-1]) < min(len(smaller) / 2, _RARE_ROWS):
+            return rows, float(sample.rates[sample.cluster[rows]].min())
+        return even, 1.0
+
+    def _halves(self, rows: Rows, values: Floats | None = None) -> list[Floats]:
+        half, values = self._half[rows], self._values if values is None else values
+        return [values.take(rows.compress(mask), axis=0) for mask in (half, ~half)]
 
     def _plane(self, child: int, direction: Floats, place: float) -> tuple[Floats, float]:
         """The plane before a child, moved back as far as it takes to keep all its leaves."""
@@ -146,19 +159,17 @@ class Examiner:
 
     def _agreement_unaided(self, pair: Pair) -> float:
         """How well half of a node's cells, divided afresh, divides the other as the fork does."""
-        rows = self._rows(*pair)[: 2 * _LEARNED_ROWS]
-        is_second, half = np.isin(rows, self._rows(pair[1]), kind="table"), self._half[rows]
-        if min(np.count_nonzero(half), np.count_nonzero(~half)) < 2:
+        sample, rows = self._sample, self._rows(*pair)[: 2 * _LEARNED_ROWS]
+        if min(map(len, taught := self._halves(rows, sample.smooth))) < 2:
             return 0.0
-        agreement = 0.0
-        for mask in (half, ~half):
-            found = bisect(self._sample.smooth[rows[mask]], measured=self._sample.measured)
-            side = found.rule().sides(self._sample.values[rows[~mask]])
-            agreement += _agreement(side, is_second[~mask]) / 2
-        return agreement
+        sides = [side[: side.searchsorted(rows[-1]) + 1] for side in map(self._rows, pair)]
+        asked = zip(*(self._halves(side, sample.values)[::-1] for side in sides), strict=True)
+        rules = [bisect(values, measured=sample.measured).rule() for values in taught]
+        return sum(_agreement(*map(r.sides, a)) for r, a in zip(rules, asked, strict=True)) / 2
 
 
-def _agreement(one: NDArray[np.bool_], other: NDArray[np.bool_]) -> float:
-    """The correlation of two divisions, whichever side each calls the first (Matthews's)."""
-    n, a, b, both = len(one), *(int(np.count_nonzero(side)) for side in (one, other, one & other))
-    return float(abs(n * both - a * b) / max(a * (n - a) * b * (n - b), 1) ** 0.5)
+def _agreement(first: NDArray[np.bool_], second: NDArray[np.bool_]) -> float:
+    """Matthews's correlation of a fork with another division, given for each side of the fork."""
+    a, b, n_first, n_second = int(first.sum()), int(second.sum()), len(first), len(second)
+    spread = n_first * n_second * (a + b) * (n_first + n_second - a - b)
+    return float(abs(a * n_second - b * n_first) / max(spread, 1) ** 0.5)

@@ -28,13 +28,14 @@ class Fall(NamedTuple):
 NO_FALL = Fall(0.0, 1.0)
 
 
-def fall_at_zero(positions: Floats) -> Fall:
+def fall_at_zero(positions: Floats, least_rate: float = 1.0) -> Fall:
     """Test for fewer cells around 0 than on both sides of it.
 
     A density with one mode is never lower in a window than in one on each side. Were it as low,
     the cells of two windows would fall in the middle one in proportion to its width, which gives
     a binomial test for each side. Both must reject, and the windows tried are paid for by
-    Bonferroni's rule.
+    Bonferroni's rule. If cells were drawn at unequal rates, the middle window is taken to have had
+    the `least_rate`, and the others all of their cells.
     """
     ordered = np.sort(positions).astype(np.float64)
     n_below = int(ordered.searchsorted(0))
@@ -42,6 +43,7 @@ def fall_at_zero(positions: Floats) -> Fall:
         return NO_FALL
     windows = np.empty((3, len(_VALLEY_SHARES), 2, len(_PEAK_SHARES)))
     _measure(ordered, n_below, windows)
+    windows[2] *= least_rate
     n_inside, n_peak, widths = windows
     tried = bdtr(n_inside, (n_inside + n_peak).astype(np.intp), widths / (widths + 1))
     pvalue = float(tried.min(axis=2).max(axis=1).min()) * len(_VALLEY_SHARES) * len(_PEAK_SHARES)

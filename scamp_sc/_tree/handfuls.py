@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.cells import Floats
+from .coordinates import centre_of
 from .rules import Rule
 
 FARTHEST_ROWS = 64
@@ -19,7 +20,7 @@ def farthest_handful(values: Floats) -> Rule | None:
     # A handful may be all of the cluster's farthest cells, and some more that were drawn by lot.
     if (count := min(2 * FARTHEST_ROWS, len(values) // 4)) < LEAST_HANDFUL:
         return None
-    offsets = values - values[: len(values) // 2].mean(axis=0)
+    offsets = values - centre_of(values[: len(values) // 2])  # the farthest come last
     distances = np.einsum("ij,ij->i", offsets, offsets)
     farthest = np.argpartition(distances, -count)[-count:]
     far, distances = offsets[farthest], distances[farthest]

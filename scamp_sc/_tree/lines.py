@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 
 from .._core.cells import Floats
 from .._core.valley import find_valley
+from .coordinates import centre_of
 
 _OWN_SHARE = 0.9  # of each side, that a valley must leave there to be the fork's
 _ALONGSIDE_SHARE = 0.95
@@ -15,7 +16,7 @@ _ALONGSIDE_SHARE = 0.95
 
 def fisher_direction(first: Floats, second: Floats) -> Floats:
     """The unit direction that best parts two samples, nearer to their means' the fewer they are."""
-    start, end = first.mean(axis=0), second.mean(axis=0)
+    start, end = centre_of(first), centre_of(second)
     offsets = np.concatenate([first - start, second - end])
     scatter = (offsets.T @ offsets).astype(np.float64)
     n_rows, width = offsets.shape
@@ -48,7 +49,7 @@ def alongside(own: Floats, others: Floats, direction: Floats) -> NDArray[np.bool
 
     So a strip between two gates does, and a population that only casts its shadow there does not.
     """
-    offsets = np.concatenate([own, others]) - own.mean(axis=0)
+    offsets = np.concatenate([own, others]) - centre_of(own)
     position, n = offsets @ direction, len(own)
     axis = position[:n] @ offsets[:n] / max(float(position[:n] @ position[:n]), 1e-30)
     offsets -= position[:, None] * axis

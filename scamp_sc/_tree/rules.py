@@ -12,6 +12,8 @@ from .._core.cells import Floats
 from .._core.vectors import dot
 from .._jit import kernel
 
+_TO_ONE_OR_ZERO = ~np.array([[1, 0]], np.int32)
+
 
 class Rule(NamedTuple):
     """With `z = axes @ x - offsets`, x is on the first side if `z[0] + bends @ z**2 > 0`."""
@@ -22,11 +24,12 @@ class Rule(NamedTuple):
 
     @classmethod
     def beyond(cls, direction: Floats, place: float) -> Rule:
-        return cls(direction[None], np.array([place]), np.zeros(1))
+        return cls(direction[None], np.array([place], np.float32), np.zeros(1, np.float32))
 
     def sides(self, values: Floats) -> NDArray[np.bool_]:
         """Whether each row is on the first side."""
-        return Routes.of([self], [(~1, ~0)]).follow(values, np.zeros(len(values), np.int32)) > 0
+        alone = Routes(self, np.array([0, len(self.axes)], np.int32), _TO_ONE_OR_ZERO)
+        return alone.follow(values, np.zeros(len(values), np.int32)) > 0
 
 
 class Routes(NamedTuple):
@@ -38,7 +41,7 @@ class Routes(NamedTuple):
 
     @classmethod
     def of(cls, rules: Sequence[Rule], onward: Sequence[tuple[int, int]]) -> Routes:
-        joined = Rule._make(np.concatenate(f, dtype=np.float32) for f in zip(*rules, strict=True))
+        joined = Rule._make(map(np.concatenate, zip(*rules, strict=True)))
         starts = np.array([0] + [len(rule.axes) for rule in rules]).cumsum(dtype=np.int32)
         return cls(joined, starts, np.array(onward, np.int32))
 
