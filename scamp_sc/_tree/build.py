@@ -49,11 +49,8 @@ def build_hierarchy(
     rng, n_clusters = np.random.default_rng(seed), len(examples.sizes)
     n_leaves, root = n_leaves or max(2 * n_clusters, _LEAST_LEAVES), 2 * n_clusters - 2
     with one_blas_thread():
-        coordinates = Coordinates.fit(examples, units)
-        clusters = Clusters(examples, coordinates)
-        sample = draw_sample(
-            cells, cluster, clusters.centres, coordinates, n_leaves, rng, resources
-        )
+        clusters = Clusters(examples, units)
+        sample = draw_sample(cells, cluster, clusters, n_leaves, rng, resources)
         divider = Divider(sample, root + 1)
         divider.grow(n_leaves + np.count_nonzero(sample.sizes == 0))
         tree, number = Tree.numbered(root, clusters.joins() | divider.children)
@@ -61,7 +58,7 @@ def build_hierarchy(
         leaves = {number[group]: rows for group, rows in divider.leaves.items()}
         closest = clusters.closest_pairs(tree, cluster_nodes, sample.sizes > 0)
         evidence = Examiner(sample, tree, leaves, rng).examine(closest)
-    place = partial(_leaves_of, coordinates, *divider.routes(number))
+    place = partial(_leaves_of, sample.coordinates, *divider.routes(number))
     leaf = np.concatenate(cells.map(place, cluster, resources=resources))
     return Hierarchy(tree, evidence, cluster_nodes, leaf)
 

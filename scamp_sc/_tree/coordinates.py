@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.cells import Floats
-from .._core.examples import Examples
 from .._prepare import Units
 
 _MOST_COLUMNS = 100  # wider tables go through their leading components
@@ -21,14 +20,14 @@ class Coordinates(NamedTuple):
     weights: Floats  # of each column, or components × columns
 
     @classmethod
-    def fit(cls, examples: Examples, units: Units) -> Coordinates:
+    def fit(cls, some_rows: Floats, units: Units) -> Coordinates:
         scale = np.ones_like(units.scale) if units.measured else units.scale / units.scale.max()
         weights = scale.astype(np.float32)
         if len(weights) <= _MOST_COLUMNS:
             return cls(units, weights)
         from sklearn.utils.extmath import randomized_svd  # slow to import
 
-        values = units.working(examples.values) * weights
+        values = units.working(some_rows) * weights
         axes = randomized_svd(values - values.mean(axis=0), _N_COMPONENTS, random_state=0)[2]
         return cls(units, np.ascontiguousarray(axes * weights))
 

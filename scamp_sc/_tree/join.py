@@ -19,7 +19,7 @@ def join_clusters(examples: Examples, units: Units) -> tuple[Tree, NDArray[np.in
     """The lineages, and the leaf that each cluster is. The same examples give the same tree."""
     n_clusters = len(examples.sizes)
     with one_blas_thread():
-        joins = Clusters(examples, Coordinates.fit(examples, units)).joins()
+        joins = Clusters(examples, units).joins()
     tree, number = Tree.numbered(2 * n_clusters - 2, joins)
     return tree, np.array([number[cluster] for cluster in range(n_clusters)])
 
@@ -27,8 +27,9 @@ def join_clusters(examples: Examples, units: Units) -> tuple[Tree, NDArray[np.in
 class Clusters:
     """Each cluster's size, centre and covariance."""
 
-    def __init__(self, examples: Examples, coordinates: Coordinates) -> None:
-        values = coordinates.of(examples.values).astype(np.float64)
+    def __init__(self, examples: Examples, units: Units) -> None:
+        self.coordinates = Coordinates.fit(examples.values, units)
+        values = self.coordinates.of(examples.values).astype(np.float64)
         parts = [values[rows] for rows in members_of(examples.cluster, len(examples.sizes))[:-1]]
         self.sizes = examples.sizes.clip(min=1).astype(np.float64)
         self.centres = np.array([part.sum(axis=0) / max(len(part), 1) for part in parts])
@@ -52,7 +53,8 @@ class Clusters:
         average cell in the same way, so the cost is up to three times as high for groups on
         opposite sides of it.
         """
-        sizes, covariances, n_clusters = self.sizes.copy(), self.covariances.copy(), len(self.sizes)
+        sizes, covariances = self.sizes.copy(), self.covariances.astype(np.float32)
+        n_clusters = len(sizes)
         centres = self.centres - np.average(self.centres, axis=0, weights=sizes)
 
         def costs(at: int, separations: Floats) -> Floats:
@@ -73,7 +75,7 @@ class Clusters:
             sizes[kept] += sizes[gone]
             for moment in (centres, covariances):
                 moment[kept] += (moment[gone] - moment[kept]) * sizes[gone] / sizes[kept]
-            lines = centres - centres[kept]
+            lines = (centres - centres[kept]).astype(np.float32)
             squares, spreads = _measure(lines, covariances[kept])
             spreads += ((lines[:, None] @ covariances)[:, 0] * lines).sum(axis=1)
             cost[gone] = cost[:, gone] = np.inf
@@ -99,4 +101,4 @@ def _measure(lines: Floats, covariance: Floats) -> tuple[Floats, Floats]:
 
 def _separations(squares: Floats, spreads: Floats) -> Floats:
     """The distance between two centres, over the two groups' spread along that line."""
-    return squares / np.sqrt(spreads.clip(min=np.finfo(float).tiny))
+    return squares / np.sqrt(spreads.clip(min=np.finfo(spreads.dtype).tiny))

@@ -14,6 +14,7 @@ from .._core.settings import Resources
 from .._prepare import originals, smoothed
 from .coordinates import Coordinates
 from .handfuls import FARTHEST_ROWS
+from .join import Clusters
 
 Rows = NDArray[np.intp]
 
@@ -37,7 +38,11 @@ class Sample(NamedTuple):
     lot: Floats
     rates: Floats  # by cluster, and last of the unlabelled
     sizes: NDArray[np.intp]  # the rows that each cluster has in all
-    measured: bool
+    coordinates: Coordinates
+
+    @property
+    def measured(self) -> bool:
+        return self.coordinates.units.measured
 
     def evenly(self, rows: Rows) -> Rows:
         """The first of these ascending rows, up to where some cluster's were no longer drawn."""
@@ -47,14 +52,12 @@ class Sample(NamedTuple):
 def draw_sample(
     cells: Cells,
     cluster: NDArray[np.integer],
-    centres: Floats,
-    coordinates: Coordinates,
+    clusters: Clusters,
     n_leaves: int,
     rng: np.random.Generator,
     resources: Resources | None,
 ) -> Sample:
-    """`centres` are the clusters', in `coordinates`."""
-    *members, unlabelled = members_of(cluster, len(centres))
+    *members, unlabelled = members_of(cluster, len(clusters.sizes))
     shared = max(min(_SHARED_ROWS, _SHARED_VALUES // cells.shape[1]), _LEAST_OF_A_LEAF * n_leaves)
     drawn = draw_rows(members, shared, min(_LEAST_OF_A_CLUSTER, shared // len(members)), rng)
     drawn += draw_rows([unlabelled], shared, 0, rng)
@@ -65,7 +68,7 @@ def draw_sample(
         for rows, size in zip(drawn, sizes, strict=True)
     ]
     if partly_drawn := [at for at, rows in enumerate(members) if len(drawn[at]) < len(rows)]:
-        measure = partial(_distances, coordinates, centres.astype(np.float32))
+        measure = partial(_distances, clusters.coordinates, clusters.centres.astype(np.float32))
         distances = np.concatenate(cells.map(measure, cluster, resources=resources))
         for at in partly_drawn:
             count = min(FARTHEST_ROWS, sizes[at])
@@ -80,13 +83,14 @@ def draw_sample(
     kept = np.flatnonzero(np.isfinite(raw).all(axis=1))
     if (first := originals(raw.take(kept, axis=0), 1)) is not None:
         kept = kept[first]
-    raw, units = raw.take(kept, axis=0), coordinates.units
+    raw, cluster, units = raw.take(kept, axis=0), cluster[rows[kept]], clusters.coordinates.units
+    coordinates = Coordinates.fit(raw[np.flatnonzero(cluster >= 0)[:_LEAST_OF_A_CLUSTER]], units)
     prepared = smoothed(raw, units, rng)
     smooth = smeared = coordinates.of_working(prepared.values)
     if prepared.smear.size:
         smeared = smooth + coordinates.of_working(prepared.smear)
-    values, cluster = coordinates.of(raw), cluster[rows[kept]]
-    return Sample(values, smooth, smeared, cluster, lot[kept], rates, sizes[:-1], units.measured)
+    values = coordinates.of(raw)
+    return Sample(values, smooth, smeared, cluster, lot[kept], rates, sizes[:-1], coordinates)
 
 
 def _distances(
