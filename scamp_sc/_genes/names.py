@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
+from .._core.examples import members_of
 from .._naming.moments import Moments
-from .._naming.unions import Alternatives, find_alternatives, members_of, shared_levels
+from .._naming.unions import Alternatives, find_alternatives, shared_levels
 from .._naming.words import UNNAMED, degree_word, label_text, sign_text
 from .choose import Candidates, Markers, cover, every_term, evidence_for, shortlists, varying
 from .levels import UNMEASURED, cluster_levels, estimate_boundaries
@@ -36,7 +37,7 @@ def name_by_genes(
     otherwise all name it. `part` is each row's original cluster, if these are unions.
     """
     piece, group = _crossed(cluster, part)
-    sizes, unions = np.bincount(piece), members_of(group)
+    sizes, unions = np.bincount(piece), members_of(group)[:-1]
     columns, of_pieces = _read(read_blocks, piece, features, screen=choose)
     evidence = evidence_for(len(sizes) * len(features))
     pieces = groups = Candidates(of_pieces, appeal_of([features[at] for at in columns]), evidence)

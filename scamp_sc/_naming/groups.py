@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.examples import Examples
+from .._core.examples import Examples, members_of
 from .._core.result import Labels
 from .._prepare import Units
 from .naming import name_examples
 from .profiles import Cuts, Profiles, known_levels
 from .short import merits
-from .unions import Alternatives, find_alternatives, members_of, shared_levels, union_means
+from .unions import Alternatives, find_alternatives, shared_levels, union_means
 from .wording import Outline, word
 
 
@@ -39,7 +39,7 @@ def name_groups(
     own, boundaries = name_examples(pieces, units, boundaries)
     profiles, sizes = Profiles.of(pieces), pieces.sizes
     level, positive = known_levels(own), profiles.share_positive(boundaries)
-    sign, unions = level.clip(max=1), members_of(group)
+    sign, unions = level.clip(max=1), members_of(group)[:-1]
     levels = np.array([shared_levels(level[union], sizes[union]) for union in unions])
     signs = np.array([shared_levels(sign[union], sizes[union]) for union in unions])
     mixes = [Alternatives()] * len(unions)

@@ -8,14 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.cells import Cells
-from .._core.examples import Examples, pick_examples
+from .._core.examples import Examples, draw_rows, members_of
 from .._core.result import Labels
+from .._core.valley import find_valley
 from .._prepare import Units
-from .boundaries import FLANK, NEGATIVE_SHARE, find_boundaries, in_valley, parent_valley
-from .histograms import histograms
+from .boundaries import NEGATIVE_SHARE, find_boundaries
+from .histograms import Prepared
 from .profiles import Cuts, Profiles
 from .words import lookalikes
 
+_ROWS, _VALUES = 8_000, 400_000
+_LEAST_EXAMPLES = 300  # of a cluster: with fewer, chance decides on which side 60% of it lies
+_EMPTY = 0.75  # the depth of a valley that all but nothing lies in
+_CROWDED = 0.4  # of the density at two clusters, in the gap between them
 _CLEAR = 1.0  # interquartile ranges between two medians, for a column to tell clusters apart
 _MOST_DEBRIS = 0.15  # of the cells
 _FEWEST_FOR_DEBRIS = 4  # columns, and clusters: among fewer, one is dimmest by chance
@@ -33,106 +38,108 @@ def name_clusters(
 
     Clusters join only where the user's own boundaries leave nothing to tell them apart.
     """
-    examples = pick_examples(cells, cluster)
+    members, shared = members_of(cluster)[:-1], min(_ROWS, _VALUES // cells.shape[1])
+    rows = np.concatenate(draw_rows(members, shared, _LEAST_EXAMPLES, np.random.default_rng(0)))
+    examples = Examples(cells.take(rows), cluster[rows].astype(np.int32), np.bincount(cluster))
     names = name_examples(examples, units, given)
-    return _joins(_censored(Profiles.of(examples), units), names.labels, list(given)), names
+    if not given:
+        return np.arange(len(examples.sizes)), names
+    return _joins(Profiles.of(examples), names.labels, list(given)), names
 
 
 def name_examples(examples: Examples, units: Units, given: Cuts) -> Names:
     """A column that is `given` keeps just those boundaries."""
-    return _name(_censored(Profiles.of(examples), units), given, measured=units.measured)
+    profiles = Profiles.of(examples)
+    prepared = Prepared.of(examples, profiles, units)
+    working = prepared.profiles
+    free = [column for column in range(len(working.values)) if column not in given]
+    boundaries, debris = dict(given), _debris(working) & units.measured
+
+    def add(column: int, cut: float) -> None:
+        """The cut goes, in the input's units, midway between the examples that it parts."""
+        values, is_above = profiles.values[column], working.values[column] > cut
+        if is_above.any() and not is_above.all():
+            low = max(float(values[~is_above].max()), units.floor[column])
+            high = min(float(values[is_above].min()), units.ceiling[column])
+            middle = min(low / 2 + high / 2, np.nextafter(high, low))
+            boundaries[column] = np.union1d(boundaries.get(column, []), [middle])
+
+    for column, histogram in zip(free, prepared.histograms(free), strict=True):
+        for cut in find_boundaries(histogram, measured=units.measured, debris=debris):
+            add(column, cut)
+    for twins in _twins(profiles.labels(boundaries)):
+        # Where a marker has no boundary, all cells are negative.
+        negative = (1 - profiles.share_positive(boundaries)).T @ profiles.sizes
+        for column, cut in _gaps_between(twins, prepared, free):
+            below = (1 - working.share_above(column, np.array([cut]))) @ working.sizes
+            if below >= NEGATIVE_SHARE * negative[column] or not units.measured:
+                add(column, cut)
+    return Names(profiles.labels(boundaries), dict(sorted(boundaries.items())))
 
 
 def lie_in_valleys(examples: Examples, boundaries: Cuts) -> NDArray[np.bool_]:
     """For each boundary, column by column: whether it lies in a valley of all cells."""
-    sample = Profiles.of(examples)
-    columns = sorted(boundaries)
-    shapes = histograms(sample, np.array(columns, np.intp))
-    found = [in_valley(shape, boundaries[at]) for at, shape in zip(columns, shapes, strict=True)]
-    return np.concatenate([np.zeros(0, bool), *found])
+    columns, found = sorted(boundaries), []
+    units = Units.fit(Cells(examples.values), measured=True, limits={})
+    histograms = Prepared.of(examples, Profiles.of(examples), units).histograms(columns)
+    for at, histogram in zip(columns, histograms, strict=True):
+        found += histogram.in_valley(units.column(at).working(boundaries[at][:, None])[:, 0])
+    return np.array(found, dtype=bool)
 
 
 def _twins(labels: Labels) -> list[NDArray[np.intp]]:
     return lookalikes([row.tobytes() for row in np.hstack(labels)])
 
 
-def _censored(sample: Profiles, units: Units) -> Profiles:
-    for column, (floor, ceiling) in units.limits.items():
-        values = sample.values[column]
-        # Never past the values: a limit may not fit their type.
-        ends = np.clip([floor, ceiling], float(values.min()), float(values.max()))
-        values.clip(*ends.astype(values.dtype), out=values)
-    return sample
-
-
-def _name(sample: Profiles, given: Cuts, *, measured: bool) -> Names:
-    free = np.setdiff1d(np.arange(len(sample.values)), list(given))
-    boundaries, debris = dict(given), _debris(sample) & measured
-    for column, histogram in zip(free.tolist(), histograms(sample, free), strict=True):
-        if len(cuts := find_boundaries(histogram, measured=measured, debris=debris)):
-            boundaries[column] = cuts
-    labels, n_cuts = sample.labels(boundaries), sum(map(len, boundaries.values()))
-    for twins in _twins(labels):
-        _add_parent_valleys(sample, twins, free, boundaries, measured)
-    if sum(map(len, boundaries.values())) > n_cuts:
-        labels = sample.labels(boundaries)
-    return Names(labels, dict(sorted(boundaries.items())))
-
-
-def _debris(sample: Profiles) -> NDArray[np.bool_]:
+def _debris(profiles: Profiles) -> NDArray[np.bool_]:
     """Marks a small cluster that is plainly dimmer than every other on most columns."""
-    low, median = sample.quantile(0.25), sample.quantile(0.5)
+    low, median = profiles.quantile(0.25), profiles.quantile(0.5)
     if min(low.shape) < _FEWEST_FOR_DEBRIS:
         return np.zeros(len(low), dtype=bool)
     is_dimmest = median < np.partition(low, 1, axis=0)[1]
     is_dimmest &= low == low.min(axis=0)
-    return (is_dimmest.mean(axis=1) > 0.5) & (sample.sizes < _MOST_DEBRIS * sample.sizes.sum())
+    return (is_dimmest.mean(axis=1) > 0.5) & (profiles.sizes < _MOST_DEBRIS * profiles.sizes.sum())
 
 
-def _add_parent_valleys(
-    sample: Profiles,
-    twins: NDArray[np.intp],
-    free: NDArray[np.intp],
-    boundaries: dict[int, NDArray[np.float64]],
-    measured: bool,
-) -> None:
-    """Part clusters with one label where a column is all but empty between them."""
-    alike = sample.only(twins)
+def _gaps_between(
+    twins: NDArray[np.intp], prepared: Prepared, free: list[int]
+) -> list[tuple[int, float]]:
+    """Columns and cuts that part clusters with one label, where all but nothing lies between."""
+    working = prepared.profiles
+    alike = working.only(twins)
     lows, medians, highs = (alike.quantile(share) for share in (0.02, 0.5, 0.98))
-    added: list[tuple[int, float]] = []
+    cluster = np.repeat(np.arange(len(working.counts)), working.counts)
+    found: list[tuple[int, float]] = []
     for lower, upper, at in np.argwhere(highs[:, None, free] < lows[:, free]).tolist():
-        two, column = np.array([lower, upper]), int(free[at])
-        if any((medians[two, at] > cut).sum() == 1 for at, cut in added):
+        two, column = [lower, upper], free[at]
+        if any((medians[two, at] > cut).sum() == 1 for at, cut in found):
             continue
-        gap = highs[lower, column] / 2 + lows[upper, column] / 2
-        if _is_crowded(sample, column, gap, medians[two, column]):
-            continue
-        pair = alike.only(two)._replace(sizes=np.ones(2, np.intp))
-        cut = parent_valley(next(histograms(pair, np.array([column]))), measured=measured)
-        if cut is None:
-            continue
-        cuts = boundaries.get(column, np.empty(0))
-        above = sample.share_above(column, np.array([cut, min(cuts, default=np.inf)]))
-        below_it, negative = (1 - above) @ sample.sizes
-        if below_it >= NEGATIVE_SHARE * negative or not measured:
-            boundaries[column] = np.union1d(cuts, [cut])
-            added.append((column, cut))
+        cut = (highs[lower, column] + lows[upper, column]) / 2
+        if not _is_crowded(working, column, cut, medians[two, column]):
+            pair = np.sort(prepared.spread[column, np.isin(cluster, twins[two])])
+            valley = find_valley(pair, int(alike.counts[two].min()) // 2)
+            if (
+                valley.depth >= _EMPTY
+                and medians[lower, column] < valley.middle < medians[upper, column]
+            ):
+                found.append((column, cut))
+    return found
 
 
-def _is_crowded(sample: Profiles, column: int, cut: float, medians: NDArray[np.float64]) -> bool:
+def _is_crowded(profiles: Profiles, column: int, cut: float, medians: NDArray[np.float64]) -> bool:
     """Whether other clusters fill the gap between two, so that a cut would cross their peak."""
-    places, reach = np.array([cut, *medians]), np.abs(medians / 8 - cut / 8).min()
-    near = sample.share_above(column, places - reach) - sample.share_above(column, places + reach)
-    at_cut, *at_medians = near @ sample.sizes
-    return bool(at_cut > FLANK * max(at_medians))
+    places, reach = np.array([cut, *medians]), np.abs(medians - cut).min() / 8
+    near = profiles.share_above(column, places - reach) - profiles.share_above(
+        column, places + reach
+    )
+    at_cut, *at_medians = near @ profiles.sizes
+    return bool(at_cut > _CROWDED * max(at_medians))
 
 
-def _joins(sample: Profiles, labels: Labels, fixed: list[int]) -> NDArray[np.int64]:
+def _joins(profiles: Profiles, labels: Labels, fixed: list[int]) -> NDArray[np.int64]:
     """Join clusters with one label that differ clearly on no column but the `fixed` ones."""
-    into = np.arange(len(sample.sizes))
-    if not fixed:
-        return into
-    low, median, high = (sample.quantile(share) / 4 for share in (0.25, 0.5, 0.75))
+    into = np.arange(len(profiles.sizes))
+    low, median, high = (profiles.quantile(share) / 4 for share in (0.25, 0.5, 0.75))
     for twins in _twins(labels):
         for at, one in enumerate(twins):
             for other in twins[:at][into[twins[:at]] == twins[:at]]:

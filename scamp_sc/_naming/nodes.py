@@ -42,7 +42,7 @@ def name_nodes(
     mean, variance = (np.array([of(part, axis=1) for part in parts]) for of in (np.mean, np.var))
     moments = Moments(np.ones_like(mean) * profiles.sizes[:, None], mean, variance)
     merit = sibling_merits(tree, tree.leaves[held], moments)
-    below = tree.holds[:, tree.leaves[held]]
+    below = tree.contains(np.arange(tree.n_nodes)[:, None], tree.leaves[held])
     sign, mixes = _signs(below, profiles, np.asarray(cluster_of_leaf)[held], boundaries)
     is_signed = (sign == (merit > 0)) & (sign != sign[tree.sibling])
 

@@ -81,8 +81,3 @@ def union_means(
     means = np.zeros((group.max() + 1, table.shape[1]))
     np.add.at(means, group, table * (sizes / np.bincount(group, sizes)[group])[:, None])
     return means
-
-
-def members_of(group: NDArray[np.integer]) -> list[NDArray[np.intp]]:
-    """Each group's pieces."""
-    return np.split(group.argsort(kind="stable"), np.bincount(group).cumsum()[:-1])
