@@ -124,7 +124,9 @@ def _mostly(pattern: re.Pattern[str], names: pd.Index) -> bool:
 # What was captured beside the RNA is no gene. Kinds are known by what they are not, because
 # CELLxGENE's `feature_type` holds dozens of biotypes, all of them genes.
 
-_KIND_HEADER = re.compile("type|modality|assay|kind", re.IGNORECASE)
+_KIND_HEADER = re.compile(
+    r"feature.?(type|kind|class)|^(types?|kind)$|modality|assay", re.IGNORECASE
+)
 _OTHER_KIND = re.compile(
     r".*(antibod|capture|crispr|hash|multiplex|codeword|negative.control|protein.expression).*|"
     r"(adt|hto|cmo|ab|pabo|prot|protein|guide|s?g.?rna|gdo|tag|peak|atac|custom)s?",
@@ -133,22 +135,33 @@ _OTHER_KIND = re.compile(
 TAG = re.compile(
     r"((.*[\W_])?(hash(tag)?|hto|sample.?tag)([\W_\d].*|[a-z])?|cmo\d{3})", re.IGNORECASE
 )
-_OTHER_NAME = re.compile(r".*(totalseq|\|pabo|[_.-]adt$)|adt[_.-]|s?grna[\W_\d]", re.IGNORECASE)
+_OTHER_NAME = re.compile(
+    r".*(totalseq|\|pabo|[_.-]adt$)|adt[_.-]|s?grna[\W_\d]|(?-i:sg[A-Z])", re.IGNORECASE
+)
+_FEWEST_GENES = 100  # fewer, beside more antibodies, are that panel's controls
 
 
 def are_genes(var: pd.DataFrame) -> NDArray[np.bool_]:
-    """False for hashtags, antibodies, guides and peaks, unless the matrix holds nothing else."""
+    """False for hashtags, antibodies, guides and peaks. In a panel of antibodies, for hashtags."""
     names = true_names(var)
     tags = np.array([bool(TAG.fullmatch(name)) for name in names], dtype=bool)
-    others = tags.copy()
+    others = tags | np.array([bool(_OTHER_NAME.match(name)) for name in names], dtype=bool)
     for header, column in var.items():
         if _KIND_HEADER.search(str(header)) and column.dtype.kind in "OSU":
             kinds = [kind for kind in column.unique() if _OTHER_KIND.fullmatch(str(kind))]
             others |= column.isin(kinds).to_numpy(dtype=bool)
-    by_name = np.array([bool(_OTHER_NAME.match(name)) for name in names], dtype=bool)
-    if by_name.sum() < len(names) / 2:  # else it is a panel of antibodies
-        others |= by_name
-    return next((~marks for marks in (others, tags) if not marks.all()), np.ones_like(tags))
+    if np.count_nonzero(~others) > min(_FEWEST_GENES, len(names) / 2):
+        return ~others
+    return tags if tags.all() else ~tags
+
+
+def warn_of_other_kinds(others: Iterable[str], where: str) -> None:
+    if names := listed(name for name in others if not TAG.fullmatch(name)):  # those have their own
+        warn(
+            f"{where} holds features of another kind beside the rest, by `var['feature_types']` or "
+            f"its like: {names}. All are clustered together, though hashtags and guides split "
+            "every population. Pick those that are meant with `mask_var`."
+        )
 
 
 # A table is the wrong way round if its rows are named as genes are, or its columns as cells are.
@@ -159,7 +172,7 @@ _FAMILY = re.compile(
     r"S100A|IL|CD|LINC)\d+[A-Z]{0,2}\d{0,2}",
     re.IGNORECASE,
 )
-_CD_MARKER = re.compile(r"CD\d+[A-Z]{0,2}", re.IGNORECASE)
+_CD_MARKER = re.compile(r"CD(\d+)[A-Z]{0,2}", re.IGNORECASE)
 _CELL_OR_SAMPLE = re.compile(
     r"(.*[\W_])?[ACGT]{12,32}([\W_].*)?|(GSM|[SED]R[RX])\d{5,}.*|(GTEX|TCGA)[.-].*"
 )
@@ -182,5 +195,7 @@ def warn_of_genes_in_rows(obs_names: pd.Index, var_names: pd.Index) -> None:
 def _are_features(names: pd.Index) -> bool:
     some = _some(names)
     families = {found[1].upper() for name in some if (found := _FAMILY.fullmatch(name))}
-    is_panel = sum(bool(_CD_MARKER.fullmatch(name)) for name in some) > 0.6 * len(some)
+    numbers = [int(found[1]) for name in some if (found := _CD_MARKER.fullmatch(name))]
+    # Samples of Crohn's disease count up from CD1.
+    is_panel = len(numbers) > max(len(some) / 3, 2) and np.ptp(numbers) > 3 * len(numbers)
     return len(families) >= _FEWEST_FAMILIES or is_panel or _mostly(_GENE_ID, names)

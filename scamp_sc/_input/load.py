@@ -14,7 +14,7 @@ from .._messages import counted, warn
 from .._names import listed
 from .advice import advise
 from .choose import MOST_COLUMNS_BY_DEFAULT, Choice
-from .converted import warn_of_genes_in_rows
+from .converted import warn_of_genes_in_rows, warn_of_other_kinds
 from .lazy import read_cells
 from .pca import fit_pca
 from .projection import Projection, pca_input, recover_projection
@@ -79,6 +79,8 @@ def _load_columns(adata: AnnData, choice: Choice, has_batches: bool) -> Table:
     cells, rows = cells.only(complete).only_columns(varying), choice.rows.copy()
     rows[choice.rows] = complete
     features = list(compress(names, varying))
+    if not (choice.is_embedding or choice.is_picked):
+        warn_of_other_kinds(compress(names, ~source.genes(adata)[choice.columns]), str(source))
     if not choice.is_embedding:
         advise(cells, features, adata.obs, rows, checks_samples=not has_batches)
     projection = None

@@ -9,10 +9,15 @@ from scipy import sparse
 
 from .._checks import flag, whole_number
 from .._input import Matrix, Source, check_anndata
-from .._messages import counted
+from .._input.counts import are_counts, whole_share
+from .._input.scaling import read_some
+from .._messages import counted, warn
 from .._names import listed
 
 _DEFAULT_COMPONENTS = 50
+_LEAST_WHOLE = 0.1  # of the values above zero. Quantifiers share some reads out between genes
+_DEPTH_SHARE = 0.1  # of the variance along the samples' first principal component
+_DEPTH_RATIO = 1.5  # of the deepest library to the shallowest
 
 
 def recipe_gtex(
@@ -23,6 +28,10 @@ def recipe_gtex(
     Genes without any count are dropped. Counts become `log2(1 + x)`, and each sample is divided
     by its own total. The samples are then rotated onto the top right-singular vectors, without
     centring. Cluster the result with `tl.scamp(adata, use_rep="X_svd")`.
+
+    Taking the logarithm first leaves part of each library's depth in its values, so there is a
+    warning where that is large beside the differences between samples, and where the values are
+    not counts. Unless you are repeating the paper, run :func:`scamp_sc.tl.scamp` on the counts.
 
     Parameters
     ----------
@@ -50,6 +59,7 @@ def recipe_gtex(
     copy = flag("copy", copy)
     values, seen = _read_counts(adata)
     n_comps = _number_of_components(n_comps, values.shape)
+    _advise(read_some(values, np.ones(adata.n_obs, dtype=bool)))
     _normalise(values)
     svd = TruncatedSVD(n_comps, algorithm="arpack", random_state=0)
     with np.errstate(invalid="ignore"):  # equal samples leave it no variance to explain
@@ -99,6 +109,27 @@ def _number_of_components(asked: int | None, shape: tuple[int, ...]) -> int:
             f"{counted(shape[1], 'gene')} with counts. Lower it, or bring more data."
         )
     return count
+
+
+def _advise(sample: NDArray[np.float64]) -> None:
+    way_out = "`scamp_sc.tl.scamp` on the raw counts normalises them by itself."
+    if not are_counts(sample) or whole_share(sample[sample > 0]) < _LEAST_WHOLE:
+        warn(
+            "adata.X does not seem to hold counts, but values that were normalised or logged. The "
+            f"recipe takes their logarithm all the same. {way_out}"
+        )
+        return
+    depths = sample.sum(axis=1, keepdims=True)
+    found, at_one_depth = sample.copy(), sample * np.median(depths) / depths
+    for values in (found, at_one_depth):
+        _normalise(values)
+        values -= values.mean(axis=0)
+    by_depth, leading = ((found - at_one_depth) ** 2).sum(), np.linalg.norm(found @ found.T, 2)
+    if by_depth > _DEPTH_SHARE * leading and (ratio := depths.max() / depths.min()) > _DEPTH_RATIO:
+        warn(
+            f"The libraries differ {ratio:.1f}-fold in depth, which this recipe does not remove. "
+            f"Here that is enough to drive the clusters. {way_out}"
+        )
 
 
 def _normalise(values: Matrix) -> None:

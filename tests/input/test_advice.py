@@ -289,3 +289,20 @@ def test_a_time_channel_gets_advice(name, rising, warns):
     if rising:
         adata.X[:, 3] = np.arange(250)
     assert sum("time channel" in message for message in messages(adata)) == warns
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["Pd{0}Di", "{0}Pd", "Pd{0}", "BC{1}", "{0}Pd_BC{1}", "Barcode {1}", "{0}Cd_CD45", "HTO_{1}"],
+)
+def test_barcode_channels_are_named(pattern):
+    names = [pattern.format(mass, at + 1) for at, mass in enumerate([102, 105, 110])]
+    (message,) = messages(table(**dict(zip(names, ARCSINH[::-1].T, strict=False))))
+    assert message.startswith(f"{str(names)[1:-1]} look like sample barcodes")
+
+
+def test_markers_that_resemble_barcodes_draw_no_alarm():
+    names = ["PD1", "PD-L1", "Pd110Di_CD3", "Pd108Di_CD8", "BCL2", "BCL6"]
+    assert messages(table().set_axis(names, axis=1)) == []
+    names = ["CD45", "CD45RA", "CD45 RO", "CD45.1", "CD45.2", "BC1"]
+    assert messages(table().set_axis(names, axis=1)) == []

@@ -44,7 +44,8 @@ def test_a_copy_or_a_view_leaves_the_original(counts, form, tmp_path):
     recipe_gtex(adata, n_comps=5, copy=True).write_h5ad(tmp_path / "prepared.h5ad")
     assert anndata.read_h5ad(tmp_path / "prepared.h5ad").obsm["X_svd"].shape == (60, 5)
     view = adata[:10]
-    recipe_gtex(view)
+    with pytest.warns(UserWarning, match="depth"):  # these are all of one tissue
+        recipe_gtex(view)
     assert view.obsm["X_svd"].shape == (10, 9)
     np.testing.assert_array_equal(sparse.csr_matrix(adata.X).toarray(), counts)
     assert not adata.obsm
@@ -76,3 +77,24 @@ def test_a_backed_file_is_refused(counts, tmp_path):
     with pytest.raises(ValueError, match="to_memory"):
         recipe_gtex(backed)
     backed.file.close()
+
+
+@pytest.mark.parametrize("n_samples", [12, 300])
+def test_depth_is_named_only_where_it_drives_the_result(n_samples):
+    rng = np.random.default_rng(0)
+    means, is_deep = rng.lognormal(3, 1.5, 500), np.arange(n_samples)[:, None] < n_samples / 2
+
+    def tissue(ratio):
+        counts = rng.negative_binomial(5, 5 / (5 + means * np.where(is_deep, ratio, 1)))
+        return anndata.AnnData(counts)
+
+    recipe_gtex(tissue(1), n_comps=2)
+    with pytest.warns(UserWarning, match="fold in depth"):
+        recipe_gtex(uneven := tissue(3), n_comps=2)
+    assert abs(np.corrcoef(uneven.obsm["X_svd"][:, 1], is_deep[:, 0])[0, 1]) > 0.9
+
+
+@pytest.mark.parametrize("change", [np.log1p, lambda x: 1e6 * x / x.sum(axis=1, keepdims=True)])
+def test_values_that_are_not_counts_are_named(counts, change):
+    with pytest.warns(UserWarning, match="not seem to hold counts"):
+        recipe_gtex(anndata.AnnData(change(counts)))
