@@ -9,7 +9,6 @@ from .match import match_columns, match_projection, warn_of_another_pca
 from .projection import Projection, recover_projection
 from .source import Source, check_anndata
 from .storage import Matrix, read_columns
-from .stream import stream
 from .usable import extremes, finite_rows, refuse_infinite
 
 __all__ = [
@@ -34,6 +33,5 @@ __all__ = [
     "read_columns",
     "recover_projection",
     "refuse_infinite",
-    "stream",
     "warn_of_another_pca",
 ]

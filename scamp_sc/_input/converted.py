@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -101,9 +100,9 @@ def symbol_column(var: pd.DataFrame) -> str | None:
     return None if best is None or _mostly(_ACCESSION, pd.Index(var[best].dropna())) else best
 
 
-def warn_of_numbered_genes(names: Sequence[str], in_use: Sequence[str], where: str) -> None:
+def warn_of_numbered_genes(names: Sequence[str], where: str) -> None:
     """Entrez IDs are numbers too, but do not count up from the first column to the last."""
-    if are_numbered(chain(names, in_use)):
+    if are_numbered(names):
         numbers = [int(name.lstrip("VX")) for name in names]
         if numbers[0] <= 1 and (np.diff(numbers) == 1).all():
             warn(

@@ -40,10 +40,6 @@ class Table:
     source: Source | None  # None: components that the AnnData does not hold
     projection: Projection | None = None
 
-    @property
-    def values(self) -> NDArray[np.floating]:
-        return self.cells.whole()
-
 
 def load(adata: AnnData, choice: Choice, *, has_batches: bool = False) -> Table:
     """The complete rows and varying columns of `choice`.

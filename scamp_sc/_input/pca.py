@@ -18,7 +18,8 @@ from scipy.linalg.blas import dsyrk
 from scipy.sparse import csr_matrix
 
 from .._parallel.blas import one_blas_thread
-from .advice import advise_on_genes, is_total, row_names, warn_of_summary_rows
+from .advice.bookkeeping import warn_of_bookkeeping
+from .advice.summaries import is_total, row_names, warn_of_summary_rows
 from .choose import MOST_COLUMNS, MOST_COLUMNS_BY_DEFAULT, Choice
 from .counts import Tally, median_total, normalise, row_totals
 from .projection import Projection
@@ -138,7 +139,7 @@ def _survey(
     heaviest = int(np.concatenate(totals).argmax())
     its_values = read_rows(matrix, np.flatnonzero(choice.rows)[[heaviest]])[0, choice.columns]
     warn_of_summary_rows(n_chosen, heaviest if is_total(its_values, sums) else None, names_of)
-    advise_on_genes(leading, choice.column_names)
+    warn_of_bookkeeping(choice.column_names, leading.T, None)
     rows = choice.rows.copy()
     rows[choice.rows] = kept
     target_sum = median_total(np.concatenate(totals)[kept]) if tally.are_counts else 0.0

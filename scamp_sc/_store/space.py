@@ -19,6 +19,7 @@ from .._checks import text
 from .._core.cells import Cells, Floats
 from .._input import Projection, Source, Table, match_projection
 from .._input.choose import MOST_COLUMNS_BY_DEFAULT
+from .._input.converted import names_in
 from .._input.counts import find_target_sum, normalise
 from .._input.lazy import read_cells
 from .._input.storage import read_columns, read_rows, row_blocks, take_columns
@@ -202,9 +203,8 @@ class Space:
         """All columns' names, which may repeat. A gene without a symbol keeps its own name."""
         if (not self.is_there and self.projection is not None) or self.components is not None:
             return self.features
-        own = texts(self.source.headers(self.adata))
         if self.symbols is None:
-            return own
+            return texts(self.source.headers(self.adata))
         if self.source.kind == "obsm":
             raise ValueError(
                 f"`gene_symbols` names the columns of X, a layer or raw, not of {self.source}. "
@@ -215,10 +215,7 @@ class Space:
             where = "adata.raw.var" if self.source.kind == "raw" else "adata.var"
             hint = suggest(self.symbols, var)
             raise KeyError(f"There is no column {self.symbols!r} in {where}. {hint}")
-        return [
-            name if pd.isna(symbol) or not str(symbol).strip() else str(symbol)
-            for name, symbol in zip(own, var[self.symbols], strict=True)
-        ]
+        return names_in(var, self.symbols)
 
     @cached_property
     def names(self) -> list[str]:

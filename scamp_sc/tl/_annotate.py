@@ -15,6 +15,7 @@ from .. import _input, _store
 from .._checks import flag
 from .._input.advice import advise_on_scale
 from .._input.choose import MOST_COLUMNS_BY_DEFAULT
+from .._input.converted import warn_of_numbered_genes
 from .._messages import warn
 from .._names import listed
 from .._store import Fields, Partition, Space
@@ -106,6 +107,8 @@ def annotate(
         values = _input.read_cells(source.matrix(adata), columns).only(partition.codes >= 0).whole()
         _input.refuse_infinite(compress(names, np.isinf(values).any(axis=0)), str(source))
         advise_on_scale(values, names)
+    elif features is None:
+        warn_of_numbered_genes(space.names, str(source))
 
     params: dict[str, Any] = {"by_all": features is not None}
     if symbols is not None:

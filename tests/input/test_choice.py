@@ -104,4 +104,4 @@ def test_the_stored_pca_is_used_without_a_warning():
     adata = counts()
     adata.obsm["X_pca"] = panel().X[:240]
     table = _input.load(adata, choose(adata))
-    assert np.array_equal(table.values, adata.obsm["X_pca"])
+    assert np.array_equal(table.cells.whole(), adata.obsm["X_pca"])

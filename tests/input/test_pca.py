@@ -26,7 +26,7 @@ def assert_same_components(ours, theirs):
 def test_counts_get_scanpy_s_normalisation():
     adata = counts(n_rows=700)
     with pytest.warns(UserWarning, match="raw counts"):
-        ours = load(adata, n_pcs=4).values
+        ours = load(adata, n_pcs=4).cells.whole()
     adata.X = adata.X.toarray().astype(float)  # scanpy compiles kernels for a sparse one
     sc.pp.normalize_total(adata)
     sc.pp.log1p(adata)
@@ -36,7 +36,7 @@ def test_counts_get_scanpy_s_normalisation():
 def test_other_values_are_taken_as_they_are():
     X = np.log1p(counts().X.toarray().astype(float)) + 1e6
     with pytest.warns(UserWarning, match="on the side") as caught:
-        ours = load(wrap(X)).values
+        ours = load(wrap(X)).cells.whole()
     assert "counts" not in str(caught[0].message)
     assert_same_components(ours, PCA(50, svd_solver="full").fit_transform(X))
 
@@ -72,9 +72,9 @@ def test_the_variable_genes_are_scanpy_s(monkeypatch):
 
 def test_many_rows_are_fitted_on_a_sample_and_all_placed(monkeypatch):
     adata = counts(n_rows=900)
-    whole = load(adata, n_pcs=2).values
+    whole = load(adata, n_pcs=2).cells.whole()
     monkeypatch.setattr(_input.pca, "_MOST_FITTED_ROWS", 300)
-    sampled = load(adata, n_pcs=2).values
+    sampled = load(adata, n_pcs=2).cells.whole()
     design = np.column_stack([sampled, np.ones(900)])
     assert (np.linalg.lstsq(design, whole, rcond=None)[1] < 0.01 * (whole**2).sum(axis=0)).all()
 
@@ -87,12 +87,12 @@ def test_missing_values_leave_the_rest_as_it_would_be():
         table = load(wrap(holed))
     assert len(caught) == 2
     assert np.flatnonzero(~table.rows).tolist() == [3, 550]
-    assert np.array_equal(table.values, load(wrap(X[table.rows])).values)
+    assert np.array_equal(table.cells.whole(), load(wrap(X[table.rows])).cells.whole())
 
 
 def test_there_are_no_more_components_than_the_rank():
     X = np.random.default_rng(0).normal(size=(12, 200))
-    assert load(wrap(X)).values.shape == (12, 11)
+    assert load(wrap(X)).cells.whole().shape == (12, 11)
 
 
 @pytest.mark.parametrize("transform", [np.asarray, np.log1p])
@@ -103,7 +103,7 @@ def test_cells_without_counts_get_no_cluster_and_leave_the_rest_as_it_would_be(t
         adata = run(wrap(X), n_pcs=3)
     assert np.flatnonzero(adata.obs["scamp"].isna()).tolist() == [0, 7]
     kept = X.any(axis=1)
-    assert np.array_equal(adata.obsm["scamp_pca"][kept], load(wrap(X[kept]), n_pcs=3).values)
+    assert np.array_equal(adata.obsm["scamp_pca"][kept], load(wrap(X[kept]), n_pcs=3).cells.whole())
     with pytest.warns(UserWarning, match="2 rows without any counts"):
         new = ss.tl.ingest(wrap(X), adata, copy=True)
     assert new.obs["scamp"].notna().tolist() == kept.tolist()
@@ -141,12 +141,14 @@ def test_genes_marked_as_variable_give_scanpy_s_components(dtype, monkeypatch):
     assert len(load(adata, n_pcs=3, mask_var=np.arange(150) < 40).projection.features) == 40
     sc.pp.normalize_total(adata)
     sc.pp.log1p(adata)
-    assert_same_components(ours.values, PCA(3, svd_solver="full").fit_transform(adata.X[:, marked]))
+    assert_same_components(
+        ours.cells.whole(), PCA(3, svd_solver="full").fit_transform(adata.X[:, marked])
+    )
 
 
 def test_many_picked_genes_warn_before_any_is_read(monkeypatch):
     adata, wide = wrap(np.log1p(counts().X)), np.arange(150) < 120
-    assert load(adata, mask_var=wide, n_pcs=0).values.shape == (240, 120)
+    assert load(adata, mask_var=wide, n_pcs=0).cells.whole().shape == (240, 120)
     monkeypatch.delattr(_input.Source, "matrix")
     for options in ({"mask_var": wide}, {"features": adata.var_names[wide]}):
         with pytest.raises(UserWarning, match=r"120 picked columns.*n_pcs=50"):

@@ -59,7 +59,7 @@ ON_DISK = {"dense": np.asarray, "csr": sparse.csr_matrix, "csc": sparse.csc_matr
 
 def components(adata):
     with pytest.warns(UserWarning, match="on the side"):
-        return _input.load(adata, _input.choose(adata, n_pcs=5)).values
+        return _input.load(adata, _input.choose(adata, n_pcs=5)).cells.whole()
 
 
 def backed(X, names, folder):
@@ -245,7 +245,7 @@ def test_a_wide_sparse_matrix_is_never_dense(options, monkeypatch):
 
 def test_a_clean_float32_matrix_is_not_copied():
     adata = panel()
-    assert np.shares_memory(_input.load(adata, _input.choose(adata)).values, adata.X)
+    assert np.shares_memory(_input.load(adata, _input.choose(adata)).cells.whole(), adata.X)
     adata = wrap(np.random.default_rng(0).standard_normal((100_000, 20), dtype=np.float32))
     assert peak_bytes(lambda: _input.load(adata, _input.choose(adata))) < adata.X.nbytes / 4
 

@@ -14,16 +14,7 @@ from .bookkeeping import warn_of_bookkeeping
 from .gaps import samples_in, warn_of_filled_gaps, warn_of_rows_without_counts
 from .names import warn_of_blank_names, warn_of_values_as_row_names
 from .scale import warn_of_raw_values
-from .summaries import find_total, is_total, row_names, warn_of_summary_rows
-
-__all__ = [
-    "advise",
-    "advise_on_genes",
-    "advise_on_scale",
-    "is_total",
-    "row_names",
-    "warn_of_summary_rows",
-]
+from .summaries import find_total, row_names, warn_of_summary_rows
 
 _SAMPLED_ROWS = 4_000
 _SAMPLED_VALUES = 400_000
@@ -61,11 +52,6 @@ def advise_on_scale(values: NDArray[np.floating], features: Sequence[str]) -> No
     """Only whether they need a transform. Values may be missing."""
     sample = _columns(values[_sampled_rows(values.shape)])
     warn_of_raw_values(features, [column[~np.isnan(column)] for column in sample])
-
-
-def advise_on_genes(leading: NDArray[np.floating], features: Sequence[str]) -> None:
-    """Name the bookkeeping in a matrix that goes into a PCA, from its leading rows."""
-    warn_of_bookkeeping(features, leading.T, None)
 
 
 def _sampled_rows(shape: tuple[int, ...]) -> NDArray[np.intp]:

@@ -13,6 +13,7 @@ from ..._messages import warn
 from ..._names import listed
 from ..converted import TAG
 from ..counts import whole_share
+from .gaps import ends_of_runs
 
 Column = NDArray[np.floating]
 
@@ -165,8 +166,8 @@ def _is_even(ascending: Column) -> bool:
 
 def _comes_in_blocks(column: Column) -> bool:
     """One value for each run of rows. A sorted marker has runs of one row in its tails."""
-    edges = np.flatnonzero(np.concatenate([[True], column[1:] != column[:-1], [True]]))
-    return len(edges) > 2 and _mostly(np.diff(edges) >= _ROWS_A_GROUP)
+    lengths = np.diff(ends_of_runs(column))
+    return len(lengths) > 1 and _mostly(lengths >= _ROWS_A_GROUP)
 
 
 def _are_codes(features: Sequence[str], sample: NDArray[np.float64]) -> list[bool]:

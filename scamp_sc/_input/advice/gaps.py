@@ -73,10 +73,15 @@ def warn_of_filled_gaps(
         )
 
 
+def ends_of_runs(column: NDArray[np.floating]) -> NDArray[np.intp]:
+    """Where each run of equal values starts, and where the last one ends."""
+    return np.flatnonzero(np.concatenate([[True], column[1:] != column[:-1], [True]]))
+
+
 def _has_a_filled_run(place: int, sample: Sample) -> bool:
     """Whether a run of equal values is far too long for how common that value is elsewhere."""
     column = sample[place]
-    edges = np.flatnonzero(np.concatenate([[True], column[1:] != column[:-1], [True]]))
+    edges = ends_of_runs(column)
     longest = np.diff(edges).argmax()
     start, end = edges[longest : longest + 2]
     if len(sample) == 1 or not _FEWEST_FILLED <= end - start < len(column):
