@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.examples import members_of
-from .bisect import LEAST_STATE, Bisection, bisect
+from .bisect import LEAST_STATE
+from .coordinates import centre_of
 from .handfuls import LEAST_HANDFUL, farthest_handful
 from .rules import Routes, Rule
 from .sample import Rows, Sample
@@ -35,8 +36,7 @@ class _Leaf:
     bulk: Rows
     weight: float = 1.0  # the cells that each of those rows stands for
     handfuls: list[_Handful] = field(default_factory=list)
-    bisection: Bisection | None = None
-    gains: list[float] = field(default_factory=list)  # of each handful, and then of the bisection
+    division: Rule | _Handful = field(init=False)  # what comes next: a cut, or parting this one
 
 
 class Divider:
@@ -57,7 +57,7 @@ class Divider:
     def grow(self, n_leaves: int) -> None:
         """Divide to `n_leaves`, and until no large leaf, whole cluster or handful is left."""
         large = max(_LARGE_SHARE * self._sample.sizes.sum(), _LARGE_ROWS)
-        waiting: list[tuple[float, int]] = []
+        waiting: list[tuple[tuple[bool, float], int]] = []
 
         def is_due(group: int) -> bool:
             count, weight = len(self._leaves[group].bulk), self._leaves[group].weight
@@ -67,7 +67,7 @@ class Divider:
         def queue(groups: Iterable[int]) -> None:
             for group in filter(is_due, groups):
                 if len(self._leaves[group].bulk) >= 2 * LEAST_STATE:
-                    heappush(waiting, (-self._weigh(self._leaves[group]), group))
+                    heappush(waiting, (self._weigh(self._leaves[group]), group))
 
         queue(self._leaves)
         while waiting:
@@ -75,7 +75,7 @@ class Divider:
                 queue(self._divide(group))
         while holding := [group for group, leaf in self._leaves.items() if leaf.handfuls]:
             for group in holding:
-                self._part_handful(group, 0)
+                self._part_handful(group, self._leaves[group].handfuls[0])
 
     def routes(self, number: dict[int, int]) -> tuple[Routes, NDArray[np.int32]]:
         """The way to the `number` of each leaf, and the first step on it for each cluster."""
@@ -102,56 +102,51 @@ class Divider:
         while len(handfuls) < _MOST_HANDFULS:
             if (rule := farthest_handful(sample.smooth.take(rows, axis=0))) is None:
                 break
-            if not _is_division(is_far := self._sides(rule, rows), LEAST_HANDFUL):
+            if not _is_division(is_far := sample.sides(rule, rows), LEAST_HANDFUL):
                 break
             handfuls.append(_Handful(rule, rows[is_far]))
             rows = rows[~is_far]
         return _Leaf(sample.evenly(rows), weight, handfuls)
 
-    def _weigh(self, leaf: _Leaf) -> float:
-        """Find how the leaf would be divided, and return the sum of squares that would explain.
+    def _weigh(self, leaf: _Leaf) -> tuple[bool, float]:
+        """Find how the leaf would be divided, and its turn: valleys first, then by sum of squares.
 
         On markers the cells count by their cube root, or a large and even population would
         be sliced before a small and mixed one. In an embedding, noise makes small ones look mixed.
         """
-        smooth, measured = self._sample.smooth, self._sample.measured
-        found = bisect(smooth.take(leaf.bulk[:_FITTED_ROWS], axis=0), measured=measured)
-        size, leaf.bisection = len(leaf.bulk) * leaf.weight, found
-        leaf.gains = [
-            len(far.rows) / size * float(np.square(smooth[far.rows].mean(0) - found.origin).sum())
-            for far in leaf.handfuls
-        ]
-        leaf.gains.append(found.gain)
-        return float(max(leaf.gains) * size ** (1 / 3 if measured else 1))
+        sample, fitted = self._sample, leaf.bulk[:_FITTED_ROWS]
+        found, size = sample.bisect(fitted), len(leaf.bulk) * leaf.weight
+        leaf.division, gain = found.rule, found.gain
+        for far in leaf.handfuls:
+            offset = centre_of(sample.smooth[far.rows]) - centre_of(sample.smooth[fitted])
+            if (own := len(far.rows) / size * float(offset @ offset)) > gain:
+                leaf.division, gain = far, own
+        power = 1 / 3 if sample.coordinates.units.measured else 1
+        return not found.is_at_valley, -gain * size**power
 
     def _divide(self, group: int) -> tuple[int, ...]:
         """The new groups but a handful, which stays whole. None if the cells are all alike."""
         leaf = self._leaves[group]
-        best = int(np.argmax(leaf.gains))
-        if best < len(leaf.handfuls):
-            return (self._part_handful(group, best),)
-        assert leaf.bisection is not None
-        rule = leaf.bisection.rule()
-        # One of the Gaussians may have taken only a stray cell.
-        if not _is_division(side := self._sides(rule, leaf.bulk)):
-            axis = leaf.bisection.axes[0]
-            rule = Rule.beyond(axis, float(np.median(self._sample.smooth[leaf.bulk] @ axis)))
-            side = self._sides(rule, leaf.bulk)
+        if not isinstance(rule := leaf.division, Rule):
+            return (self._part_handful(group, rule),)
+        side = self._sample.sides(rule, leaf.bulk)
         if not _is_division(side):
-            return (self._part_handful(group, 0),) if leaf.handfuls else ()
+            return (self._part_handful(group, leaf.handfuls[0]),) if leaf.handfuls else ()
         parts = [_Leaf(leaf.bulk.compress(mask), leaf.weight) for mask in (side, ~side)]
         for handful in leaf.handfuls:
-            parts[int(self._sides(rule, handful.rows).mean() <= 0.5)].handfuls.append(handful)
+            parts[int(self._sample.sides(rule, handful.rows).mean() <= 0.5)].handfuls.append(
+                handful
+            )
         larger_first = 1 if len(parts[0].bulk) >= len(parts[1].bulk) else -1
         children = self._replace(group, *parts[::larger_first])
         first, second = children[::larger_first]
         self._rules[group] = rule, first, second
         return children
 
-    def _part_handful(self, group: int, which: int) -> int:
+    def _part_handful(self, group: int, handful: _Handful) -> int:
         """Returns the group of the rest."""
         leaf = self._leaves[group]
-        handful = leaf.handfuls.pop(which)
+        leaf.handfuls.remove(handful)
         rest, handful.group = self._replace(group, leaf, _Leaf(handful.rows))
         return rest
 
@@ -161,9 +156,6 @@ class Divider:
         self._leaves.update(zip(children, parts, strict=True))
         self._free += 2
         return children
-
-    def _sides(self, rule: Rule, rows: Rows) -> NDArray[np.bool_]:
-        return rule.sides(self._sample.values.take(rows, axis=0))
 
 
 def _is_division(side: NDArray[np.bool_], least: int = LEAST_STATE) -> bool:

@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.cells import Floats
-from .bisect import bisect
 from .coordinates import centre_of
 from .fall import NO_FALL, Fall, fall_at_zero
 from .lines import alongside, fisher_direction, meeting_place
@@ -105,13 +104,13 @@ class Examiner:
     def _test(self, pair: Pair, labelled: Rows, unlabelled: Rows, n_tests: int) -> _Finding:
         """Learn a line from each half of the pair, and test it on the other half of these rows."""
         sides = [self._rows(node) for node in pair]
-        taught = list(zip(*(self._halves(rows[:_LEARNED_ROWS]) for rows in sides), strict=True))
+        taught = list(zip(*(self._values_of_halves(r[:_LEARNED_ROWS]) for r in sides), strict=True))
         if not (len(labelled) and all(map(len, taught[0] + taught[1]))):
             return _Finding(NO_FALL, np.zeros(self._values.shape[1], np.float32), 0.0, 0.0)
         directions = [fisher_direction(*parts) for parts in taught]
         both = directions[0] + directions[1]
         rows, least_rate = self._witnesses(sides, labelled, unlabelled, both)
-        tested = self._halves(rows)
+        tested = self._values_of_halves(rows)
         weights = [self._weights[rows].sum() / len(rows[:_LEARNED_ROWS]) for rows in sides]
 
         places, positions, agreement = [], [], 0.0
@@ -144,9 +143,11 @@ class Examiner:
             return rows, float(sample.rates[sample.cluster[rows]].min())
         return even, 1.0
 
-    def _halves(self, rows: Rows, values: Floats | None = None) -> list[Floats]:
-        half, values = self._half[rows], self._values if values is None else values
-        return [values.take(rows.compress(mask), axis=0) for mask in (half, ~half)]
+    def _halves(self, rows: Rows) -> tuple[Rows, Rows]:
+        return rows.compress(half := self._half[rows]), rows.compress(~half)
+
+    def _values_of_halves(self, rows: Rows) -> list[Floats]:
+        return [self._values.take(half, axis=0) for half in self._halves(rows)]
 
     def _plane(self, child: int, direction: Floats, place: float) -> tuple[Floats, float]:
         """The plane before a child, moved back as far as it takes to keep all its leaves."""
@@ -160,12 +161,13 @@ class Examiner:
     def _agreement_unaided(self, pair: Pair) -> float:
         """How well half of a node's cells, divided afresh, divides the other as the fork does."""
         sample, rows = self._sample, self._rows(*pair)[: 2 * _LEARNED_ROWS]
-        if min(map(len, taught := self._halves(rows, sample.smooth))) < 2:
+        if min(map(len, taught := self._halves(rows))) < 2:
             return 0.0
-        sides = [side[: side.searchsorted(rows[-1]) + 1] for side in map(self._rows, pair)]
-        asked = zip(*(self._halves(side, sample.values)[::-1] for side in sides), strict=True)
-        rules = [bisect(values, measured=sample.measured).rule() for values in taught]
-        return sum(_agreement(*map(r.sides, a)) for r, a in zip(rules, asked, strict=True)) / 2
+        sides = [self._halves(side[side <= rows[-1]]) for side in map(self._rows, pair)]
+        agreement = 0.0
+        for own, rule in enumerate(sample.bisect(half).rule for half in taught):
+            agreement += _agreement(*(sample.sides(rule, side[1 - own]) for side in sides)) / 2
+        return agreement
 
 
 def _agreement(first: NDArray[np.bool_], second: NDArray[np.bool_]) -> float:

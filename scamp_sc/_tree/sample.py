@@ -12,9 +12,11 @@ from .._core.cells import Cells, Floats
 from .._core.examples import draw_rows, members_of
 from .._core.settings import Resources
 from .._prepare import originals, smoothed
+from .bisect import Bisection, bisect
 from .coordinates import Coordinates
 from .handfuls import FARTHEST_ROWS
 from .join import Clusters
+from .rules import Rule
 
 Rows = NDArray[np.intp]
 
@@ -40,9 +42,12 @@ class Sample(NamedTuple):
     sizes: NDArray[np.intp]  # the rows that each cluster has in all
     coordinates: Coordinates
 
-    @property
-    def measured(self) -> bool:
-        return self.coordinates.units.measured
+    def bisect(self, rows: Rows) -> Bisection:
+        smooth, smeared = (each.take(rows, axis=0) for each in (self.smooth, self.smeared))
+        return bisect(smooth, smeared, measured=self.coordinates.units.measured)
+
+    def sides(self, rule: Rule, rows: Rows) -> NDArray[np.bool_]:
+        return rule.sides(self.values.take(rows, axis=0))
 
     def evenly(self, rows: Rows) -> Rows:
         """The first of these ascending rows, up to where some cluster's were no longer drawn."""

@@ -44,8 +44,8 @@ def plain_mixture(X, share, own_spread):
 def test_a_bisection_is_a_mixture_of_two_gaussians(measured, own_spread):
     rng = np.random.default_rng(0)
     X = np.vstack([rng.normal(size=(700, 4)), rng.normal([3, 1, 0, 0], 0.6, (300, 4))])
-    found = bisect(X.astype(np.float32), measured=measured)
-    side = found.rule().sides(X.astype(np.float32))
+    found = bisect(*[X.astype(np.float32)] * 2, measured=measured)
+    side = found.rule.sides(X.astype(np.float32))
     assert adjusted_rand_score(plain_mixture(X, 1.0 * (X[:, 0] > 1), own_spread), side) > 0.98
     within = sum(len(part) * part.var(axis=0).sum() for part in (X[side], X[~side]))
     assert found.gain == pytest.approx(X.var(axis=0).sum() - within / len(X), rel=0.01)
@@ -55,7 +55,7 @@ def test_a_bisection_is_a_mixture_of_two_gaussians(measured, own_spread):
 def test_the_middle_one_of_three_groups_is_not_cut_through(seed):
     X = np.random.default_rng(seed).normal([[-9, 0], [0, 0], [9, 0]], 1, (200, 3, 2))
     X = X.reshape(-1, 2).astype(np.float32)
-    share = bisect(X, measured=False).rule().sides(X)[1::3].mean()
+    share = bisect(X, X, measured=False).rule.sides(X)[1::3].mean()
     assert min(share, 1 - share) < 0.011
 
 
