@@ -103,5 +103,5 @@ def _rule_of(form: Floats, axes: Floats, origin: Floats) -> Rule:
 
 
 def _gain(offsets: Floats, side: NDArray[np.bool_]) -> float:
-    total, count = side.astype(np.float32) @ offsets, np.count_nonzero(side)
+    total, count = side.astype(np.float32) @ offsets, int(np.count_nonzero(side))
     return float(total @ total) / max(count * (len(side) - count), 1)

@@ -52,7 +52,7 @@ def build_hierarchy(
         clusters = Clusters(examples, units)
         sample = draw_sample(cells, cluster, clusters, n_leaves, rng, resources)
         divider = Divider(sample, root + 1)
-        divider.grow(n_leaves + np.count_nonzero(sample.sizes == 0))
+        divider.grow(n_leaves + int(np.count_nonzero(sample.sizes == 0)))
         tree, number = Tree.numbered(root, clusters.joins() | divider.children)
         cluster_nodes = np.array([number[group] for group in range(n_clusters)])
         leaves = {number[group]: rows for group, rows in divider.leaves.items()}
