@@ -9,6 +9,7 @@ from .._naming.moments import Moments
 from .choose import Markers, describe_by_all
 from .names import name_by_genes
 from .nodes import name_nodes_by_genes
+from .ranking import rank_features
 from .read import cluster_moments
 
 __all__ = [
@@ -18,4 +19,5 @@ __all__ = [
     "describe_by_all",
     "name_by_genes",
     "name_nodes_by_genes",
+    "rank_features",
 ]

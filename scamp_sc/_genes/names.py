@@ -15,7 +15,7 @@ from .._naming.unions import Alternatives, find_alternatives, shared_levels
 from .._naming.words import UNNAMED, degree_word, label_text, sign_text
 from .choose import Candidates, Markers, cover, every_term, evidence_for, shortlists, varying
 from .levels import UNMEASURED, cluster_levels, estimate_boundaries
-from .read import ReadBlocks, moments_in_runs
+from .read import ReadBlocks, sums_in_runs
 from .symbols import appeal_of
 
 _CHANCE = 3.0  # standard errors by which a cluster's mean in one batch may stray
@@ -72,7 +72,9 @@ def name_by_genes(
         mix.after("" if label == UNNAMED else label, names) or UNNAMED
         for label, mix in zip(labels, mixes, strict=True)
     ]
-    short = _short_names(markers, groups.moments.mean, names)
+    # Brackets take room, and say more of a mixed union than its last terms do.
+    fewer = [own[:2] if mix.terms else own for own, mix in zip(terms, mixes, strict=True)]
+    short = _short_names(markers._replace(terms=fewer), groups.moments.mean, names)
     short = [mix.after(name, names) for name, mix in zip(short, mixes, strict=True)]
     return markers.named_only([at for mix in mixes for at in mix.columns]), labels, short
 
@@ -92,7 +94,8 @@ def _read(
 ) -> tuple[NDArray[np.intp], Moments]:
     """The columns, or those that vary if `screen`, and their moments."""
     found, tables = [], []
-    for columns, moments in moments_in_runs(read_blocks, piece, features):
+    for columns, sums in sums_in_runs(read_blocks, piece, features):
+        moments = sums.moments()
         kept = varying(moments) if screen else np.arange(len(columns))
         found.append(columns[kept])
         tables.append(moments.at(slice(None), kept))
@@ -111,8 +114,8 @@ def _span(
     stratum, owner = _crossed(cluster, batch)
     low, high = span = np.array([whole.mean, whole.mean])
     first = owner.searchsorted(np.arange(len(low)))
-    for some, strata in moments_in_runs(read_blocks, stratum, features, columns):
-        at = columns.searchsorted(some)
+    for some, sums in sums_in_runs(read_blocks, stratum, features, columns):
+        at, strata = columns.searchsorted(some), sums.moments()
         doubt = _CHANCE * np.sqrt(strata.variance / np.maximum(strata.cells, 1))
         doubt[strata.cells == 0] = np.inf
         low[:, at] = np.minimum(low[:, at], np.minimum.reduceat(strata.mean + doubt, first))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._naming.nodes import MOST_TERMS, blank_names, named_nodes, sibling_merits, telling
 from .._naming.words import degree_text
-from .read import ReadBlocks, moments_in_runs
+from .read import ReadBlocks, sums_in_runs
 from .symbols import appeal_of
 
 if TYPE_CHECKING:
@@ -24,8 +24,8 @@ def name_nodes_by_genes(
     held, position = np.unique(leaf, return_inverse=True)
     appeal = appeal_of(features)
     merit, column = np.zeros((tree.n_nodes, 0)), np.zeros((tree.n_nodes, 0), np.intp)
-    for columns, moments in moments_in_runs(read_blocks, position, features):
-        merit = np.hstack([merit, sibling_merits(tree, held, moments) * appeal[columns]])
+    for columns, sums in sums_in_runs(read_blocks, position, features):
+        merit = np.hstack([merit, sibling_merits(tree, held, sums.moments()) * appeal[columns]])
         column = np.hstack([column, np.tile(columns, (tree.n_nodes, 1))])
         best = np.argsort(-np.abs(merit), axis=1, kind="stable")[:, :MOST_TERMS]
         merit, column = np.take_along_axis(merit, best, 1), np.take_along_axis(column, best, 1)

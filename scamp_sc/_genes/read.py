@@ -27,9 +27,10 @@ class Sums(NamedTuple):
     cells: NDArray[np.float64]
     total: NDArray[np.float64]
     squares: NDArray[np.float64]
+    detected: NDArray[np.float64]  # all 0 unless it was asked for
 
-    def moments(self, columns: slice = slice(None)) -> Moments:
-        cells, total, squares = (table[:, columns] for table in self)
+    def moments(self) -> Moments:
+        cells, total, squares, _ = self
         with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses infinite values
             mean = total / np.maximum(cells, 1)
             scatter = np.maximum(squares - total * mean, 0)
@@ -46,39 +47,53 @@ def cluster_moments(
     return _sums(blocks, cluster, n_features).moments()
 
 
-def moments_in_runs(
+def sums_in_runs(
     read_blocks: ReadBlocks,
     cluster: NDArray[np.integer],
     features: Sequence[str],
     columns: NDArray[np.intp] | None = None,
-) -> Iterator[tuple[NDArray[np.intp], Moments]]:
-    """Runs of columns with their moments, in as many passes as keep the memory bounded."""
+    above: NDArray[np.float64] | None = None,
+) -> Iterator[tuple[NDArray[np.intp], Sums]]:
+    """Runs of columns with their sums, in as many passes as keep the memory bounded.
+
+    Give `above` to count, by feature, the values above it as detected.
+    """
     columns = np.arange(len(features)) if columns is None else columns
     n_clusters = int(cluster.max()) + 1
     a_pass, a_run = (max(most // n_clusters, 1) for most in (_ENTRIES_A_PASS, _ENTRIES_A_RUN))
     for some in np.split(columns, range(a_pass, len(columns), a_pass)):
         is_all = len(some) == len(features)
         blocks = (block if is_all else block[:, some] for block in read_blocks())
-        sums = _sums(blocks, cluster, len(some))
+        sums = _sums(blocks, cluster, len(some), None if above is None else above[some])
         if infinite := listed(features[at] for at in some[~np.isfinite(sums.squares.sum(axis=0))]):
             raise ValueError(
                 f"The matrix holds infinite values, in {infinite}. Replace them: NaN leaves them "
                 "out. If they come from a logarithm of zero, use log1p or arcsinh."
             )
         for start in range(0, len(some), a_run):
-            yield some[start : start + a_run], sums.moments(slice(start, start + a_run))
+            run = slice(start, start + a_run)
+            yield some[run], Sums._make(table[:, run].copy() for table in sums)
         del sums
 
 
-def _sums(blocks: Iterable[csr_matrix], cluster: NDArray[np.integer], n_columns: int) -> Sums:
+def _sums(
+    blocks: Iterable[csr_matrix],
+    cluster: NDArray[np.integer],
+    n_columns: int,
+    above: NDArray[np.float64] | None = None,
+) -> Sums:
     sizes, start = np.bincount(cluster).astype(np.float64), 0
     total, squares = np.zeros((2, len(sizes) * n_columns))
     cells = np.broadcast_to(sizes[:, None], (len(sizes), n_columns))
+    detected = np.broadcast_to(0.0, total.shape) if above is None else np.zeros(total.shape)
     for block in blocks:
         offsets = cluster[start : start + block.shape[0]].astype(np.intp) * n_columns
         start += block.shape[0]
         entry, values = offsets.repeat(np.diff(block.indptr)), block.data.astype(float, copy=False)
         entry += block.indices
+        if above is not None:  # the zeros, which are not stored, are counted afterwards
+            limit = above[block.indices] if above.any() else 0.0
+            np.add.at(detected, entry, np.subtract(values > limit, limit < 0, dtype=np.float64))
         if (missing := np.isnan(values)).any():
             cells = cells if cells.flags.writeable else cells.copy()
             np.subtract.at(cells.reshape(-1), entry[missing], 1.0)
@@ -86,4 +101,6 @@ def _sums(blocks: Iterable[csr_matrix], cluster: NDArray[np.integer], n_columns:
         with np.errstate(over="ignore", invalid="ignore"):
             np.add.at(total, entry, values)
             np.add.at(squares, entry, np.square(values, out=values))
-    return Sums(cells, total.reshape(cells.shape), squares.reshape(cells.shape))
+    if above is not None:
+        detected += np.outer(sizes, above < 0).ravel()
+    return Sums(cells, *(table.reshape(cells.shape) for table in (total, squares, detected)))

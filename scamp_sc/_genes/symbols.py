@@ -12,7 +12,7 @@ _UNINFORMATIVE_WEIGHT = 0.1  # too little for a term that a label could do witho
 
 _KINDS = (
     # Ribosomal proteins and their pseudogenes, but not the kinases RPS6KA1 and so on.
-    r"(?i:M?RP[LS]\d+(A|B|C|L|AL|X|Y)?\d?|RPLP\d|RPSA)(P\d+|-ps\d*|-rs\d*|rt)?",
+    r"(?i:M?RP[LS]\d+(A|L|AL|X|Y)?\d?|RPLP\d|RPSA)(P\d+|-ps\d*|-rs\d*|rt)?",
     r"(?i:FAU|UBA52|RNA?(5S|5-8S|18S|28S|45S)\w*)",
     # Mitochondrial genes and their nuclear copies, but not the metallothioneins MT1A and so on.
     r"(?i:MT[-._](ND\dL?|CO\d|ATP\d|CYT?B|RNR\d|T[A-Z]\d?))|MT(RNR2L|ND\dL?P|CO\dP|ATP\dP|CYBP)\d+",

@@ -87,7 +87,9 @@ class Prepared(NamedTuple):
 
             bins = ((self.smooth[at] - low) / step + 1.5).clip(0, N_BINS + 1).astype(np.intp)
             kernel = np.exp(-0.5 * ((BINS - N_BINS // 2 + 1) / max(widths[at] / step, 1.5)) ** 2)
-            density = np.convolve(np.bincount(bins, weights, N_BINS + 2)[1:-1], kernel, "same")
+            density = np.convolve(
+                np.bincount(bins, weights, N_BINS + 2)[1:-1], kernel, "same"
+            ).astype(np.float64)
             at_floor = weights @ (place == 0)
             lines = [_line(valley, tops) for valley in _valleys(np.sort(self.spread[at]))]
             # Small clusters weigh more among the examples, so a valley must show in all cells too.

@@ -1,8 +1,19 @@
 """Read a stored result as tables and masks."""
 
 from ._cells import cells, votes
+from ._markers import markers
 from ._study import aligned, counts
 from ._tables import boundaries, clusters, levels
 from ._tree import tree
 
-__all__ = ["aligned", "boundaries", "cells", "clusters", "counts", "levels", "tree", "votes"]
+__all__ = [
+    "aligned",
+    "boundaries",
+    "cells",
+    "clusters",
+    "counts",
+    "levels",
+    "markers",
+    "tree",
+    "votes",
+]

@@ -176,3 +176,17 @@ def test_names_are_distinct_and_true_of_the_medians(seed, k, p, size, unit, roun
         assert level[c, column] == (median > boundaries[column] / unit).sum()
     wording = word_clusters(everyone(X, cluster), *names, list("ABCD"[:p]))
     assert len(set(wording.labels)) == len(set(wording.short)) == k
+
+
+@seeds
+@pytest.mark.parametrize(("centre", "spread"), [(3, 2), (4, 2.2), (5, 3.5)])
+@pytest.mark.parametrize("n_positive", [2500, 5000])
+def test_no_boundary_halves_a_broad_shoulder(seed, centre, spread, n_positive):
+    X, cluster = drawn([0, centre, 2 * centre], [4000, n_positive, 400], [1, spread, spread], seed)
+    for cut in cuts_of(X, cluster):
+        assert not 0.3 < np.mean(X[cluster == 1] > cut) < 0.7
+
+
+@pytest.mark.parametrize("sizes", [(3000, 1000, 3000), (1500, 1500, 4000)])
+def test_dim_cells_have_a_level_though_the_brighter_valley_is_the_main_one(sizes):
+    assert len(cuts_of(*drawn([0, 5, 11], sizes))) == 2
