@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -48,6 +49,8 @@ def find_space(adata: AnnData, key: str, codes: NDArray[np.integer], holder: str
 def fit_space(adata: AnnData, rows: NDArray[np.bool_], holder: str, **options: Any) -> Space:
     """Of the matrix that `tl.scamp` would choose under these options."""
     choice = _input.choose(adata, mask_obs=rows, **options)
+    if choice.n_pcs:  # unlabelled cells need components too, or their absence would be a valley
+        choice = dataclasses.replace(choice, rows=np.ones_like(rows))
     table = _input.load(adata, choice)
     refuse_incomplete(rows, table.rows, str(choice.source))
     units = Units.fit(table.cells, measured=not choice.is_embedding, limits={})

@@ -18,7 +18,7 @@ _SATURATION = 0.68
 
 def lineage_colors(tree: Tree, nodes: NDArray[np.intp]) -> list[str]:
     """A colour for each of `nodes`. A node has the same hue in every cut."""
-    room = tree.holds[:, tree.leaves].sum(axis=1) ** 0.75
+    room = np.diff(tree.spans)[:, 0] ** 0.75
     start, width = np.zeros(tree.n_nodes), np.full(tree.n_nodes, 1 - _GAP / 2)
     for node, (left, right) in tree.children.items():
         # The gap narrows as the hues run out, or deep nodes would have none.

@@ -21,6 +21,7 @@ LEAST_STATE = 2
 _N_AXES_MEASURED, _N_AXES_EMBEDDED = 5, 10
 _N_CUT_AXES = 2  # along which a plain cut is tried
 _DEEP, _LEAST_SHARE = 0.5, 0.05  # of a valley that is cut, and of the cells on each side of it
+_FAR = 2.0  # standard deviations, past which strays would rule the higher moments
 _OWN_SPREAD = 0.25  # of a side's covariance, the rest being shared (Friedman's regularisation)
 
 
@@ -68,18 +69,23 @@ def _leading_axes(offsets: Floats, count: int) -> Floats:
 
 def _at_valley(values: Floats, axes: Floats) -> Rule | None:
     """A deep one on the first axis, or else on the axis or column that is most like two points."""
-    origin = centre_of(values)
-    lines = np.concatenate([axes, np.eye(len(origin), dtype=np.float32)])
-    z = lines @ (values - origin).T
-    squares = z * z
-    m2, m3, m4 = (np.einsum("ij,ij->i", *each) for each in ((z, z), (squares, z), (squares,) * 2))
-    with np.errstate(all="ignore"):  # kurtosis less squared skewness, which is least for two points
-        two_pointed = np.where(m2 > 1e-6 * m2[0], (m4 - m3 * m3 / m2) / m2 / m2, np.inf).argmin()
-    for at in {0, int(two_pointed)}:
-        valley = find_valley(np.sort(z[at]), max(int(_LEAST_SHARE * len(values)), LEAST_STATE))
+    z = np.concatenate([values @ axes.T, values], axis=1)
+    for at in {0, int(_two_pointedness(z).argmax())}:
+        valley = find_valley(np.sort(z[:, at]), max(int(_LEAST_SHARE * len(z)), LEAST_STATE))
         if valley.depth >= _DEEP:
-            return Rule.beyond(lines[at], lines[at] @ origin + valley.middle)
+            lines = np.concatenate([axes, np.eye(values.shape[1], dtype=np.float32)])
+            return Rule.beyond(lines[at], valley.middle)
     return None
+
+
+def _two_pointedness(z: Floats) -> Floats:
+    """By column, 1 / (kurtosis - squared skewness), which is 1 for two points and else less."""
+    z = z - centre_of(z)
+    reach = _FAR * np.sqrt(centre_of(z * z))
+    z = np.maximum(np.minimum(z, reach), -reach) / (reach + 1e-12)
+    z -= centre_of(z)
+    m2, m3, m4 = map(centre_of, (squares := z * z, squares * z, squares * squares))
+    return m2**3 / (np.abs(m4 * m2 - m3**2) + 1e-9)
 
 
 def _best_cut(z: Floats) -> tuple[int, float]:

@@ -24,6 +24,7 @@ _SHARED_ROWS = 1 << 16  # dealt out by the clusters' sizes
 _SHARED_VALUES = 1 << 22
 _LEAST_OF_A_CLUSTER = 2000
 _LEAST_OF_A_LEAF = 40
+_LEAST_ORIGINALS = 5
 
 
 class Sample(NamedTuple):
@@ -86,7 +87,7 @@ def draw_sample(
     rows, lot = np.concatenate(drawn)[order], lot[order]
     raw = cells.take(rows)
     kept = np.flatnonzero(np.isfinite(raw).all(axis=1))
-    if (first := originals(raw.take(kept, axis=0), 1)) is not None:
+    if (first := originals(raw.take(kept, axis=0), _LEAST_ORIGINALS)) is not None:
         kept = kept[first]
     raw, cluster, units = raw.take(kept, axis=0), cluster[rows[kept]], clusters.coordinates.units
     coordinates = Coordinates.fit(raw[np.flatnonzero(cluster >= 0)[:_LEAST_OF_A_CLUSTER]], units)

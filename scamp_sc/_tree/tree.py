@@ -75,11 +75,6 @@ class Tree:
         starts, ends = self.spans.T
         return np.asarray((starts[above] <= starts[below]) & (ends[below] <= ends[above]))
 
-    @cached_property
-    def holds(self) -> NDArray[np.bool_]:
-        """Nodes × nodes: whether the first is the second or lies above it."""
-        return self.totals(np.eye(self.n_nodes, dtype=bool))
-
     def totals(self, own: NDArray[Any]) -> NDArray[Any]:
         """For each node, the sum of `own` over it and all below it."""
         total = own.copy()

@@ -11,8 +11,9 @@ from sklearn.metrics import adjusted_rand_score
 
 from scamp_sc._core.cells import Cells
 from scamp_sc._core.examples import pick_examples
+from scamp_sc._core.settings import Resources
 from scamp_sc._prepare import Units
-from scamp_sc._tree import Tree, build_hierarchy
+from scamp_sc._tree import NO_NODE, Tree, build_hierarchy, join_clusters
 from scamp_sc._tree.bisect import bisect
 from scamp_sc._tree.fall import fall_at_zero
 from scamp_sc._tree.lines import fisher_direction
@@ -86,6 +87,12 @@ def test_cuts_are_scipy_s():
         assert adjusted_rand_score(cut_tree(merges, count)[:, 0], part) == 1
 
 
+def fitted(X, cluster, measured=True):
+    cells = Cells(X)
+    units = Units.fit(cells.only(cluster >= 0), measured=measured, limits={})
+    return pick_examples(cells, cluster), units
+
+
 @given(
     n_rows=st.integers(2, 120),
     width=st.integers(1, 12),
@@ -93,19 +100,41 @@ def test_cuts_are_scipy_s():
     n_values=st.sampled_from([1, 2, 5, 10**6]),
     unit=st.sampled_from([1e-20, 1.0, 1e20]),
     measured=st.booleans(),
+    lost=st.sampled_from([0, 0.3, 0.9]),
 )
 def test_any_clusters_are_nodes_of_a_sound_tree(
-    n_rows, width, n_clusters, n_values, unit, measured
+    n_rows, width, n_clusters, n_values, unit, measured, lost
 ):
+    """Some rows lose their cluster after the examples were picked, and some of those a value."""
     rng = np.random.default_rng(n_rows)
     X = rng.integers(n_values, size=(n_rows, width)) * unit
     cluster = np.unique(rng.integers(n_clusters, size=n_rows), return_inverse=True)[1]
-    cells = Cells(X)
-    fitted = pick_examples(cells, cluster), Units.fit(cells, measured=measured, limits={})
-    tree, evidence, cluster_nodes, leaf = build_hierarchy(cells, cluster, *fitted, n_leaves=8)
-    assert sorted(set(leaf)) == tree.leaves.tolist()
-    assert tree.holds[cluster_nodes[cluster], leaf].all()
-    part = tree.cut(len(cluster_nodes), np.isin(np.arange(tree.n_nodes), leaf))
-    assert (part[leaf] == cluster_nodes[cluster]).all()
+    stored = fitted(X, cluster, measured)
+    cluster[1:][rng.random(n_rows - 1) < lost] = -1
+    X[np.flatnonzero(cluster < 0)[::2], 0] = rng.choice([np.nan, np.inf])
+    tree, evidence, nodes, leaf = build_hierarchy(Cells(X), cluster, *stored, n_leaves=8)
+
+    lineages, leaves = join_clusters(*stored)
+    assert tree.forks[: len(nodes) - 1].tolist() == lineages.forks.tolist()
+    assert nodes.tolist() == leaves.tolist()
+    assert (leaf[cluster < 0] == NO_NODE).all()
+    cluster, leaf = cluster[cluster >= 0], leaf[cluster >= 0]
+    assert sorted({*leaf, *np.delete(nodes, cluster)}) == tree.leaves.tolist()
+    part = tree.cut(len(set(cluster)), np.isin(np.arange(tree.n_nodes), leaf))
+    assert adjusted_rand_score(part[leaf], cluster) == 1
+    assert tree.contains(nodes[cluster], leaf).all()
     for figure in evidence:
         assert ((figure >= 0) & (figure <= 1)).all()
+
+
+@pytest.mark.parametrize("width", [7, 130])
+def test_the_tree_does_not_depend_on_blocks_or_threads(monkeypatch, width):
+    monkeypatch.setattr("scamp_sc._tree.sample._SHARED_ROWS", 500)
+    rng = np.random.default_rng(0)
+    X, cluster = rng.normal(size=(1501, width)).astype(np.float32), rng.integers(-1, 2, 1501)
+    arguments = Cells(X), cluster, *fitted(X, cluster)
+    whole = build_hierarchy(*arguments, n_leaves=10)
+    monkeypatch.setattr("scamp_sc._core.cells._VALUES_A_BLOCK", 3 * width)
+    in_blocks = build_hierarchy(*arguments, n_leaves=10, resources=Resources(n_jobs=2))
+    np.testing.assert_array_equal(in_blocks.leaf, whole.leaf)
+    np.testing.assert_array_equal(in_blocks.evidence, whole.evidence)
