@@ -1,8 +1,22 @@
 """Bringing each batch's levels of each marker on to one shared scale."""
 
 from .alignment import Alignment
-from .confinement import confinement, cross_table
+from .biology import Design, Doubt
+from .confinement import confinement, cross_table, segregation
 from .fit import FEWEST_CELLS, fit_alignment
-from .sample import members_of
+from .namesakes import fit_better
+from .sample import Sample, members_of
 
-__all__ = ["FEWEST_CELLS", "Alignment", "confinement", "cross_table", "fit_alignment", "members_of"]
+__all__ = [
+    "FEWEST_CELLS",
+    "Alignment",
+    "Design",
+    "Doubt",
+    "Sample",
+    "confinement",
+    "cross_table",
+    "fit_alignment",
+    "fit_better",
+    "members_of",
+    "segregation",
+]

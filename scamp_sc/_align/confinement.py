@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import entr
 
 _CONFINED = 0.9
 _LARGE_IN_STUDY, _LARGE_IN_BATCH = 0.01, 0.05
@@ -27,6 +28,23 @@ def cross_table(
     """How many cells have each pair of codes. Those with a code of -1 are not counted."""
     pairs = (rows.astype(np.int64) * shape[1] + columns)[(rows >= 0) & (columns >= 0)]
     return np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
+
+
+def segregation(counts: NDArray[np.int64]) -> float:
+    """How far the clusters of a table of clusters × batches are copies of each other by batch.
+
+    It is the information that a cell's cluster gives on its batch, as a share of what copies
+    would give: one for each of two camps of batches. It is 0 unless each batch has several
+    clusters, since batches of one population each are no sign of a fault.
+    """
+    # Miller and Madow's correction, without which many small batches would seem to be told apart.
+    both, cluster, batch = (
+        entr(part / counts.sum()).sum() + (np.count_nonzero(part) - 1) / (2 * counts.sum())
+        for part in (counts, counts.sum(axis=1), counts.sum(axis=0))
+    )
+    if batch == 0 or both - batch < np.log(2) / 2:
+        return 0.0
+    return float((cluster + batch - both) / min(batch, np.log(2)))
 
 
 def confinement(counts: NDArray[np.int64]) -> Confinement:

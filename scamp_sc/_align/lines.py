@@ -31,6 +31,14 @@ def starting_lines(sample: Sample, known: NDArray[np.bool_]) -> tuple[Lines, Lin
     return Lines(shift, np.ones(known.shape)), Lines(shift + low.filled(0) * (1 - slope), slope)
 
 
+def shifts_by_one_end(sample: Sample, *, anchored: bool) -> Lines:
+    """The shifts that line up the end of each marker's range at which the batches differ less."""
+    ends = sample.quantiles([_TAIL, 1 - _TAIL])
+    misses = ends - (ends[:, -1:] if anchored else np.median(ends, axis=1, keepdims=True))
+    size = np.abs(misses) if anchored else np.abs(misses).mean(axis=1)
+    return Lines(size.argmin(axis=0).choose(misses), np.ones(misses.shape[1:]))
+
+
 def fitted_lines(
     totals: Totals, mixture: Mixture, lines: Lines, known: NDArray[np.bool_], start: Lines
 ) -> tuple[Lines, NDArray[np.float64]]:

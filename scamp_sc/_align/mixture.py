@@ -51,6 +51,11 @@ class Mixture(NamedTuple):
     variances: NDArray[np.float64]
     shares: NDArray[np.float64]  # batches × groups
 
+    @property
+    def widths(self) -> NDArray[np.float64]:
+        """Each column's standard deviation within a group."""
+        return np.sqrt(self.shares.mean(axis=0) @ self.variances)
+
     @classmethod
     def seeded(cls, sample: Sample, lines: Lines, n_groups: int, seed: int) -> Mixture:
         from sklearn.cluster import kmeans_plusplus  # slow to import

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 
 from .._core.cells import Cells
 
+_ROWS = 100_000  # of all batches together
+_LEAST_ROWS = 200  # of one batch
+
 
 class Sample(NamedTuple):
     """Rows in the order of their batches, and in random order within each."""
@@ -19,10 +22,12 @@ class Sample(NamedTuple):
     sizes: NDArray[np.intp]
 
     @classmethod
-    def draw(cls, cells: Cells, members: list[NDArray[np.intp]], most: int, seed: int) -> Sample:
-        """At most `most` of each batch's rows."""
-        rng = np.random.default_rng(seed)
-        picked = [rng.choice(rows, min(most, len(rows)), replace=False) for rows in members]
+    def draw(cls, cells: Cells, batch: NDArray[np.integer], n_batches: int, seed: int) -> Sample:
+        rng, most = np.random.default_rng(seed), max(_ROWS // n_batches, _LEAST_ROWS)
+        picked = [
+            rng.choice(rows, min(most, len(rows)), replace=False)
+            for rows in members_of(batch, n_batches)
+        ]
         return cls(cells.take(np.concatenate(picked)), np.array([len(rows) for rows in picked]))
 
     @property
@@ -32,8 +37,12 @@ class Sample(NamedTuple):
     def each(self) -> Iterator[NDArray[np.floating]]:
         return (self.values[start:end] for start, end in pairwise([0, *self.sizes.cumsum()]))
 
-    def head(self, most: int) -> Sample:
-        """A smaller sample, of at most `most` rows a batch."""
+    def only(self, batches: NDArray[np.bool_]) -> Sample:
+        return Sample(self.values[batches[self.batch]], self.sizes[batches])
+
+    def head(self, n_rows: int) -> Sample:
+        """A smaller sample, in which the batches share this many rows evenly."""
+        most = max(n_rows // len(self.sizes), _LEAST_ROWS)
         return Sample(
             np.concatenate([rows[:most] for rows in self.each()]), self.sizes.clip(max=most)
         )

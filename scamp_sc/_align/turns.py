@@ -17,13 +17,13 @@ _WITNESSES = 4  # markers; fewer cannot tell a dim batch from one that lacks the
 
 def fit_by_turns(
     early: Sample, sample: Sample, known: NDArray[np.bool_], seed: int
-) -> tuple[Lines, NDArray[np.float64]]:
-    """Each batch's lines and their chi-squares. `early` is a part of `sample`."""
+) -> tuple[Mixture, Lines, NDArray[np.float64]]:
+    """The groups, each batch's lines, and their chi-squares. `early` is a part of `sample`."""
     start = _likelier_start(early, *starting_lines(sample, known), known, seed)
     mixture, lines = _coarse_to_fine(early, start, known, seed)
     for _ in range(2):
         mixture, lines, evidence = _turn(sample, mixture, lines, known, start, alike=False)
-    return lines, evidence
+    return mixture, lines, evidence
 
 
 def _coarse_to_fine(

@@ -8,23 +8,21 @@ from functools import partial
 from itertools import compress
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .._align import FEWEST_CELLS, Alignment, confinement, cross_table, fit_alignment, members_of
-from .._align.sample import Sample
+from .._align import FEWEST_CELLS, Alignment, Doubt, Sample, cross_table, fit_alignment, fit_better
 from .._core.cells import Cells
 from .._core.examples import Examples
 from .._messages import counted, warn
 from .._names import listed
 from .._store.batches import Batches, StoredBatches
 from .._store.groups import groups_in, read_groups
+from ._design import read_design
 
 Limits = Mapping[int, tuple[float, float]]
 
 _MOST_BATCHES = 20_000
-_SAME_LEVELS = 0.1  # in standard deviations of a marker
 
 
 def read_batch_key(
@@ -91,9 +89,9 @@ def align(
 ) -> tuple[Cells, Batches]:
     """The `cells`, which are these `rows`, in the typical batch's units, and their batches."""
     batch = batches.of_row[rows]
-    _warn_of_small_batches(batches, np.ones(len(batches.names), dtype=bool))
-    _warn_of_constant_markers(cells, features, batch, batches)
-    alignment = fit_alignment(cells, batch, len(batches.names), limits=limits, seed=seed)
+    sample = Sample.draw(cells, batch, len(batches.names), seed)
+    alignment, doubts = fit_alignment(sample, read_design(adata, batches), limits=limits, seed=seed)
+    _warn_of_fit(sample, doubts, features, batches, np.ones(len(batches.names), dtype=bool))
     return _aligned(cells, batch, alignment), replace(batches, alignment=alignment)
 
 
@@ -111,93 +109,93 @@ def align_to_reference(
 ) -> tuple[Cells, Batches]:
     """As `align`, but in the units of a result."""
     batch, n_batches = batches.of_row[rows], len(batches.names)
-    fit = partial(
-        fit_alignment,
-        batch=batch,
-        n_batches=n_batches,
-        limits=limits,
-        seed=0,
-        reference=examples.values,
-    )
-    alignment, is_new, unaligned = fit(cells), np.ones(n_batches, dtype=bool), None
+    sample, design = Sample.draw(cells, batch, n_batches, 0), read_design(adata, batches)
+    fit = partial(fit_alignment, design=design, limits=limits, seed=0, reference=examples.values)
+    (alignment, doubts), is_new = fit(sample), np.ones(n_batches, dtype=bool)
     if known is None:
-        has_column = batches.key in reference_adata.obs
-        names = groups_in(reference_adata, batches.key)[0] if has_column else ["reference"]
-        identity = Alignment.identity(len(names), len(features))
-        unaligned = Batches(batches.key if has_column else "", names, alignment=identity)
+        batches = replace(batches, reference=_unaligned(reference_adata, batches.key, features))
     else:
+        # A batch of the reference keeps its alignment, unless only its name is the same.
         pairs = [(table.key, name) for table in known.tables for name in table.names]
-        place = {pair: at for at, pair in enumerate(pairs)}
+        place = {pair: at for at, pair in enumerate(pairs) if pair[0]}
         both = Alignment.stacked([*(t.alignment for t in known.tables if t.alignment), alignment])
         own = len(pairs) + np.arange(n_batches)
-        tried = np.array(
-            [place.get((batches.key, n), at) for n, at in zip(batches.names, own, strict=True)]
-        )
-        if (tried != own).any():
-            # A batch of the reference keeps its alignment, unless only its name is the same.
-            rest = fit(_aligned(cells, batch, both.of_batches(tried)))
-            moves = np.abs((rest.gain - 1) * examples.values.mean(axis=0) + rest.offset) / (
-                examples.values.std(axis=0) + 1e-300
-            )
-            is_new = (tried == own) | (np.hypot(moves, rest.gain - 1) > _SAME_LEVELS).any(axis=1)
-        alignment = both.of_batches(np.where(is_new, own, tried))
-    _warn_of_small_batches(batches, is_new)
-    _warn_of_constant_markers(cells, features, batch, batches)
-    batches = replace(batches, alignment=alignment, reference=unaligned)
-    return _aligned(cells, batch, alignment), batches
+        theirs = np.array([place.get((batches.key, name), -1) for name in batches.names])
+        is_new = theirs < 0
+        if not is_new.all():
+            as_known = both.of_batches(np.where(is_new, own, theirs))
+            tried = sample._replace(values=as_known.apply(sample.values, sample.batch))
+            is_new |= fit_better(tried, fit(tried)[0], examples.values)
+        alignment = both.of_batches(np.where(is_new, own, theirs))
+    _warn_of_fit(sample, doubts, features, batches, is_new)
+    return _aligned(cells, batch, alignment), replace(batches, alignment=alignment)
 
 
-def review_clusters(
-    adata: AnnData, clusters: pd.Categorical, batches: Batches | None, own_columns: set[str]
-) -> None:
-    if batches is None:
-        return
-    shape = len(clusters.categories), len(batches.names)
-    found = confinement(cross_table(clusters.codes, batches.of_row, shape))
-    if not found.is_suspect.any():
-        return
-    suspects = np.flatnonzero(found.is_suspect)
-    advice = (
-        "An embedding is not aligned: integrate it first, for example with Harmony, and pass the "
-        "result as `use_rep`."
-        if batches.alignment is None
-        else "That may be biology, or a batch effect that aligning each marker cannot remove: "
-        "review it with `pl.boundaries` and `pl.gates`."
+def _unaligned(reference: AnnData, key: str, features: Sequence[str]) -> Batches:
+    """The batches of a reference that was clustered without any, to tell its cells by in a join."""
+    key, names = (
+        (key, groups_in(reference, key)[0]) if key in reference.obs else ("", ["reference"])
     )
-    warn(
-        f"{counted(len(suspects), 'large cluster')} {'is' if len(suspects) == 1 else 'are'} "
-        f"confined to one batch of {batches.key!r}: {listed(clusters.categories[suspects])}, in "
-        f"{listed(dict.fromkeys(batches.names[at] for at in found.batch[suspects]))}. {advice} "
-        "`get.clusters` has the figures."
-    )
+    return Batches(key, names, alignment=Alignment.identity(len(names), len(features)))
 
 
 def _aligned(cells: Cells, batch: NDArray[np.integer], alignment: Alignment) -> Cells:
     return cells.through(alignment.apply, batch) if alignment.moves.any() else cells
 
 
-def _warn_of_small_batches(batches: Batches, to_fit: NDArray[np.bool_]) -> None:
-    small = to_fit & (np.bincount(batches.of_row + 1)[1:] < FEWEST_CELLS)
-    if small.any():
+def _warn_of_fit(
+    sample: Sample,
+    doubts: Sequence[Doubt],
+    features: Sequence[str],
+    batches: Batches,
+    is_fitted: NDArray[np.bool_],
+) -> None:
+    is_small = sample.sizes < FEWEST_CELLS
+    if small := list(compress(batches.names, is_small & is_fitted)):
         warn(
-            f"A batch needs {FEWEST_CELLS} cells to be aligned, so "
-            f"{listed(compress(batches.names, small))} {'is' if small.sum() == 1 else 'are'} taken "
+            f"A batch needs {FEWEST_CELLS} cells to be aligned, so {_subject(small)} taken "
             "to be like the typical one. If that does not hold, use larger batches."
         )
-
-
-def _warn_of_constant_markers(
-    cells: Cells, features: Sequence[str], batch: NDArray[np.integer], batches: Batches
-) -> None:
-    """A marker that a batch lacks is often filled with zeros."""
-    sample = Sample.draw(cells, members_of(batch, len(batches.names)), 1000, 0)
-    least, most = sample.quantiles([0, 1])
-    constant = (least == most) & (sample.sizes[:, None] >= FEWEST_CELLS)
-    found = {name: where for name, where in zip(features, constant.T, strict=True) if where.any()}
-    if found:
-        where = listed(compress(batches.names, np.any(list(found.values()), axis=0)))
+    # A marker that a batch lacks is often filled with zeros.
+    constant = np.array([(rows == rows[0]).all(axis=0) for rows in sample.each()])
+    if (constant := constant & ~is_small[:, None]).any():
         warn(
-            f"{listed(found)} {'is' if len(found) == 1 else 'are'} constant within the batch "
-            f"{where}, and not aligned there. If that batch did not measure it, name the markers "
-            "that all batches have with `features`."
+            f"{_subject(list(compress(features, constant.any(axis=0))))} constant within the batch "
+            f"{listed(compress(batches.names, constant.any(axis=1)))}, and not aligned there. If "
+            "that batch did not measure it, name the markers that all batches have with `features`."
         )
+    # A difference between conditions that stays in the values is the result that was sought.
+    told = [d for d in doubts if is_fitted[d.batches].any() and not (d.is_left and d.condition)]
+    for is_left, condition in dict.fromkeys((d.is_left, d.condition) for d in told):
+        alike = [d for d in told if (d.is_left, d.condition) == (is_left, condition)]
+        markers = [features[d.column] for d in alike]
+        names = [batches.names[at] for at in sorted({at for d in alike for at in d.batches})]
+        warn(_account_of_doubt(markers, names, batches.key, condition, is_left=is_left))
+
+
+def _account_of_doubt(
+    markers: list[str], names: list[str], key: str, condition: str | None, *, is_left: bool
+) -> str:
+    if condition:
+        return (
+            f"{_subject(markers)} shifted between the groups of adata.obs[{condition!r}], as if "
+            f"each were a batch of its own. Aligning by {key!r} has removed that, and with it any "
+            "true difference in these markers' levels. Compare them in your own matrix."
+        )
+    finding = (
+        f"{_subject(markers)} shifted far more than the other markers in the batch {listed(names)}. "
+        "That may be a response or another kind of cell, and not the instrument's effect"
+    )
+    if is_left:
+        return (
+            f"{finding}, so it was left in the values. If it is technical, `tl.scamp` removes it "
+            "when the column that is passed as `batch_key` is called 'batch'."
+        )
+    return (
+        f"{finding}, and aligning has removed it. To keep it, use batches that each hold every "
+        "condition, or leave out `batch_key`."
+    )
+
+
+def _subject(names: Sequence[str]) -> str:
+    return f"{listed(names)} {'is' if len(names) == 1 else 'are'}"

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from scamp_sc._align import confinement, fit_alignment
+from scamp_sc._align import Design, Sample, confinement, fit_alignment
 from scamp_sc._core.cells import Cells
 
 LEVELS = 4.0 * np.array([[1, 1, 0, 0, 0], [1, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
@@ -27,9 +27,8 @@ def distort(values, batch, seed=1):
 
 
 def fit(values, batch, limits=None, **options):
-    return fit_alignment(
-        Cells(values), batch, batch.max() + 1, limits=limits or {}, seed=0, **options
-    )
+    sample = Sample.draw(Cells(values), batch, batch.max() + 1, 0)
+    return fit_alignment(sample, Design(), limits=limits or {}, seed=0, **options)[0]
 
 
 def worst_error(aligned, true, batch, truth):

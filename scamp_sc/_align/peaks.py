@@ -1,0 +1,52 @@
+"""Choosing among lines by how well they lay the batches' peaks on each other.
+
+Lines are fitted to means. Where batches differ in shape, as when some cells respond, matching
+the means pulls apart peaks that agreed, and those would split their populations.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
+
+from .confinement import cross_table
+from .mixture import Lines
+from .sample import Sample
+
+_REACH, _BINS = 8.0, 200  # from -8 to 8 spreads
+_SHARP, _BLUNT = 1.5, 8.0  # in bins: a peak stands above the blunter histogram
+_MARGIN = 0.1  # of agreement, by which another line must beat the fitted one
+
+
+def best_at_peaks(sample: Sample, candidates: Sequence[Lines], *, anchored: bool) -> Lines:
+    """For each column the best candidate, of which the last is the fitted one.
+
+    With a reference, each batch chooses for itself. Otherwise they must share their units.
+    """
+    least, most = sample.quantiles([0, 1])[:, sample.batch]
+    # Piles at the ends are brought together whatever the line.
+    is_free = (least < sample.values) & (sample.values < most)
+    scores = np.array([_agreement(sample, is_free, lines, anchored) for lines in candidates])
+    scores[-1] += _MARGIN
+    best = scores.argmax(axis=0)
+    return Lines(*(best.choose(field) for field in zip(*candidates, strict=True)))
+
+
+def _agreement(
+    sample: Sample, is_free: NDArray[np.bool_], lines: Lines, anchored: bool
+) -> NDArray[np.float64]:
+    """Bhattacharyya's coefficient between each batch's peaks and the other batches', by column."""
+    places = (lines.shared(sample) + _REACH) * (_BINS / (2 * _REACH))
+    bins = np.where(is_free, places.clip(0, _BINS - 1).astype(int), -1)
+    batch, shape = sample.batch, (len(sample.sizes), _BINS)
+    counts = np.array([cross_table(batch, column, shape) for column in bins.T], dtype=float)
+    peaks = (gaussian_filter1d(counts, _SHARP) - gaussian_filter1d(counts, _BLUNT)).clip(min=0)
+    peaks /= peaks.sum(axis=2, keepdims=True) + 1e-9
+    if anchored:
+        return np.sqrt(peaks * peaks[:, -1:]).sum(axis=2).T
+    roots = np.sqrt(peaks)
+    others = (roots.sum(axis=1, keepdims=True) - roots) / (len(sample.sizes) - 1)
+    return (roots * others).sum(axis=2).mean(axis=1)
