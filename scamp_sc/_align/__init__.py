@@ -2,7 +2,7 @@
 
 from .alignment import Alignment
 from .biology import Design, Doubt
-from .confinement import confinement, cross_table, segregation
+from .confinement import are_segregated, confinement, cross_table
 from .fit import FEWEST_CELLS, fit_alignment
 from .namesakes import fit_better
 from .sample import Sample, members_of
@@ -13,10 +13,10 @@ __all__ = [
     "Design",
     "Doubt",
     "Sample",
+    "are_segregated",
     "confinement",
     "cross_table",
     "fit_alignment",
     "fit_better",
     "members_of",
-    "segregation",
 ]

@@ -25,7 +25,8 @@ _SECOND_CHANCE = 0.02  # the same, once the marker's shape is known to follow it
 _BORROWED = 2  # degrees of freedom that a marker's variance takes from the other markers'
 _LONE, _LONE_FACTOR = 1.5, 5.0  # a lone move exceeds the first plus so many times the usual one
 _USUAL_GAIN = 0.2  # the change of gain that goes with a usual move of one width
-_FAR_FOR_ONE_POPULATION = 1.5  # in spreads: halfway from a negative level to a positive one
+_HALFWAY = 0.4  # from a marker's negative level to its positive one, as a share of its range
+_FAR = 4.0  # the least that counts as halfway
 _PAIRS = 4_096  # of batches that are compared, if there are many
 _TWO_LEVELS = 0.75  # the share of variance that a cut explains: 0.64 if normal, this if uniform
 
@@ -61,6 +62,8 @@ def spare_responses(
     level, slope = lines = Lines(lines.level.copy(), lines.slope.copy())
     # The distance between two batches' points is how differently they read a typical cell.
     points = (level + slope * values.mean(axis=0) + 1j * slope * values.std(axis=0)) / widths
+    low, medians, high = sample.quantiles([0.02, 0.5, 0.98])
+    ranges = (high - low) / slope / widths
     has_levels = np.array([_has_two_levels(rows) for rows in sample.each()])
     is_lineage = has_levels.mean(axis=0) > 2 / 3
     doubts: dict[int, Doubt] = {}
@@ -71,7 +74,6 @@ def spare_responses(
             level[at], slope[at] = _within(Lines(level[at], slope[at]), groups, widths[at[1]])
 
     for name, condition in design.conditions.items():
-        ranges = np.ptp(sample.quantiles([0.02, 0.98]), axis=0) / slope / widths
         reshaped = _chance(ranges[own], condition) < _CHANCE
         follows = _chance(points.real[own], condition) < np.where(reshaped, _SECOND_CHANCE, _CHANCE)
         # If the markers that tell populations apart follow it too, it was a run of its own.
@@ -79,7 +81,6 @@ def spare_responses(
         for column in np.flatnonzero(follows).tolist():
             note(Doubt(column, np.arange(len(condition)), not is_run, name), condition)
 
-    medians = sample.quantiles([0.5])[0]
     lone = _lone_shares(points, np.abs(medians - zero) / widths, anchored)[own]
     odd, involved = lone > 2 / 3, lone > 0
     # Where no batch is the odd one out, the batches fall into camps.
@@ -87,7 +88,9 @@ def spare_responses(
     odd &= ~(is_lineage & has_levels[own])
     # A sorted population fits any other, if it is moved far enough.
     is_sorted = ~has_levels.any(axis=1, keepdims=True) & has_levels.any()
-    is_far = np.abs((medians - level) / slope - medians) > _FAR_FOR_ONE_POPULATION
+    is_far = np.abs((medians - level) / slope - medians) > widths * np.maximum(
+        _HALFWAY * ranges.max(axis=0), _FAR
+    )
     odd |= (is_sorted & is_far)[own]
     for column in np.flatnonzero(odd.any(axis=0)).tolist():
         batches = np.flatnonzero(odd[:, column])

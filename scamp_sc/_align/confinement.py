@@ -10,6 +10,8 @@ from scipy.special import entr
 
 _CONFINED = 0.9
 _LARGE_IN_STUDY, _LARGE_IN_BATCH = 0.01, 0.05
+_MOST_SPLIT = 0.7  # of the cells, split between two camps of batches
+_SOME_SPLIT = 0.2  # of the cells, split between all batches
 _EXPECTED_ELSEWHERE = 10  # cells; fewer can be absent by chance
 
 
@@ -30,21 +32,23 @@ def cross_table(
     return np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
 
 
-def segregation(counts: NDArray[np.int64]) -> float:
-    """How far the clusters of a table of clusters × batches are copies of each other by batch.
+def are_segregated(counts: NDArray[np.int64], *, is_technical: bool) -> bool:
+    """Whether clusters × batches look like populations that the batches have split.
 
-    It is the information that a cell's cluster gives on its batch, as a share of what copies
-    would give: one for each of two camps of batches. It is 0 unless each batch has several
-    clusters, since batches of one population each are no sign of a fault.
+    That goes by the information which a cell's cluster gives on its batch. Samples differ by
+    their biology too, so it takes more of it than for batches that are known to be technical.
     """
+    if not counts.any():
+        return False
     # Miller and Madow's correction, without which many small batches would seem to be told apart.
     both, cluster, batch = (
         entr(part / counts.sum()).sum() + (np.count_nonzero(part) - 1) / (2 * counts.sum())
         for part in (counts, counts.sum(axis=1), counts.sum(axis=0))
     )
-    if batch == 0 or both - batch < np.log(2) / 2:
-        return 0.0
-    return float((cluster + batch - both) / min(batch, np.log(2)))
+    if batch == 0 or both - batch < np.log(2) / 2:  # batches of one population each are no fault
+        return False
+    enough = min(_MOST_SPLIT * min(batch, np.log(2)), _SOME_SPLIT * batch if is_technical else 1)
+    return bool(cluster + batch - both > enough)
 
 
 def confinement(counts: NDArray[np.int64]) -> Confinement:

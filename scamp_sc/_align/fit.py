@@ -74,16 +74,14 @@ def _gains_and_offsets(
     mixture, lines, evidence = fit_by_turns(early, sample, known, seed)
     if anchored:
         lines = relative_to(lines, lines.level[-1], lines.slope[-1])
-    # Where the batches agree, every value and every tie stays exactly as it is.
-    differs = known & (chdtrc(2, evidence.max(axis=0)) * len(known) < _CHANCE)
     unmoved = Lines(np.zeros(known.shape), np.ones(known.shape))
-    candidates = unmoved, shifts_by_one_end(sample, anchored=anchored), lines
-    lines = best_at_peaks(
-        early, [each.where(differs, unmoved) for each in candidates], anchored=anchored
-    )
-    lines, doubts = spare_responses(
-        lines, early, mixture.widths, -middle / spread, design, anchored=anchored
-    )
-    moved = known & ((lines.level != 0) | (lines.slope != 1))
+    others = unmoved, shifts_by_one_end(sample, anchored=anchored).where(known, unmoved)
+    lines = best_at_peaks(early, [*others, lines.where(known, unmoved)], anchored=anchored)
+    zero = -middle / spread
+    lines, doubts = spare_responses(lines, early, mixture.widths, zero, design, anchored=anchored)
+    # Where the batches agree, every value and every tie stays exactly as it is.
+    differs = chdtrc(2, evidence.max(axis=0)) * len(known) < _CHANCE
+    moved = known & differs & ((lines.level != 0) | (lines.slope != 1))
+    doubts = [doubt for doubt in doubts if differs[doubt.column]]
     gain = np.where(moved, 1 / lines.slope, 1)
     return gain, np.where(moved, middle - gain * (middle + spread * lines.level), 0), doubts

@@ -18,7 +18,6 @@ from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
 from .._align import Alignment
-from .._core.cells import Cells
 from .._names import listed
 from .groups import groups_in
 from .tables import text_array
@@ -149,12 +148,6 @@ class StoredBatches:
                 f"batches names of their own in the reference's column, or {_CLUSTER_AGAIN}."
             )
         return batches.alignment
-
-    def align(self, cells: Cells, columns: ArrayLike) -> Cells:
-        """Every row's values of these clustered columns, as they were clustered."""
-        if (alignment := self.alignment) is None:
-            return cells
-        return cells.through(alignment.of_columns(columns).apply, self.of_row)
 
     def in_own_units(self, values: ArrayLike, columns: ArrayLike) -> NDArray[np.float64]:
         """Batches × values: where an aligned value of each of `columns` lies in each batch."""

@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .._align import Design, confinement, cross_table, segregation
+from .._align import Design, are_segregated, confinement, cross_table
 from .._messages import counted, warn
 from .._names import listed
 from .._store.batches import Batches
@@ -27,7 +27,6 @@ _SAMPLE = re.compile(
     r"(s|id|name)?( (id|name|ident|number|no|key))?$"
 )
 _ROWS = 20_000  # that are read of each column
-_SEGREGATED = 0.7
 _INTEGRATE = (
     "An embedding is not aligned: integrate it first, for example with Harmony, and pass the "
     "result as `use_rep`."
@@ -35,7 +34,10 @@ _INTEGRATE = (
 
 
 def read_design(adata: AnnData, batches: Batches) -> Design:
-    conditions = dict(_conditions(adata, batches.key, batches.of_row))
+    a_row_of_each = np.empty(len(batches.names) + 1, dtype=np.intp)
+    a_row_of_each[batches.of_row] = np.arange(adata.n_obs)
+    rows = np.r_[a_row_of_each[:-1], _some_rows(adata.n_obs)]
+    conditions = dict(_conditions(adata, batches.key, rows, batches.of_row[rows]))
     return Design(conditions, is_technical=_is_a(_RUN, batches.key))
 
 
@@ -71,13 +73,22 @@ def _warn_of_confined_clusters(clusters: pd.Categorical, batches: Batches) -> No
 
 
 def _warn_of_unused_batches(adata: AnnData, cluster: NDArray[np.integer], ours: set[str]) -> None:
-    rows = _some_rows(cluster)
-    for name in [*_columns(adata, _RUN), *_columns(adata, _SAMPLE)]:
-        batch = _codes(adata, name, rows)
-        counts = cross_table(cluster[rows], batch, (int(cluster.max()) + 1, batch.max() + 1))
-        if name not in ours and segregation(counts) > _SEGREGATED:
+    names = [name for kind in (_RUN, _SAMPLE) for name in _columns(adata, kind) if name not in ours]
+    rows = _some_rows(len(cluster))
+    cluster = cluster[rows]
+
+    def follow(group: NDArray[np.intp], *, is_technical: bool = False) -> bool:
+        counts = cross_table(cluster, group, (int(cluster.max()) + 1, int(group.max()) + 1))
+        return are_segregated(counts, is_technical=is_technical)
+
+    for name in names:
+        batch, is_run = _codes(adata, name, rows), _is_a(_RUN, name)
+        # Where samples of one condition cluster together, that is the study's finding.
+        if follow(batch, is_technical=is_run) and (
+            is_run or not any(follow(of[batch]) for _, of in _conditions(adata, name, rows, batch))
+        ):
             warn(
-                f"The clusters follow adata.obs[{name!r}]: most hold the cells of only some of its "
+                f"The clusters follow adata.obs[{name!r}]: many hold the cells of only some of its "
                 f"groups. If those are batches, pass `batch_key={name!r}` to align their markers. "
                 f"{_INTEGRATE}"
             )
@@ -85,15 +96,16 @@ def _warn_of_unused_batches(adata: AnnData, cluster: NDArray[np.integer], ours: 
 
 
 def _warn_of_confounding(adata: AnnData, batches: Batches, ours: set[str]) -> None:
-    rows = _some_rows(batches.of_row)
+    rows = _some_rows(adata.n_obs)
+    if not len(rows := rows[batches.of_row[rows] >= 0]):
+        return
     n_samples = max((_codes(adata, n, rows).max() + 1 for n in _columns(adata, _SAMPLE)), default=0)
-    for key in dict.fromkeys([batches.key, *_columns(adata, _RUN)]):
-        batch = np.full(adata.n_obs, -1)
-        batch[rows] = _codes(adata, key, rows)
+    for key in dict.fromkeys([batches.key, *(n for n in _columns(adata, _RUN) if n not in ours)]):
+        batch = _codes(adata, key, rows)
         n_batches = batch.max() + 1
         # Every sample has one condition, so single samples are at fault only without replicates.
         is_run = n_batches < n_samples if n_samples else key == batches.key and _is_a(_RUN, key)
-        for name, condition in _conditions(adata, key, batch):
+        for name, condition in _conditions(adata, key, rows, batch):
             is_alone = key == batches.key and condition.max() == 1 == n_batches - 1
             if name not in ours and (is_alone or (is_run and not _is_a(_SAMPLE, key))):
                 warn(
@@ -105,11 +117,12 @@ def _warn_of_confounding(adata: AnnData, batches: Batches, ours: set[str]) -> No
 
 
 def _conditions(
-    adata: AnnData, key: str, of_row: NDArray[np.integer]
+    adata: AnnData, key: str, rows: NDArray[np.intp], batch: NDArray[np.integer]
 ) -> Iterator[tuple[str, NDArray[np.intp]]]:
     """The columns that may be conditions and never differ within a batch, with each one's code."""
-    rows = _some_rows(of_row)
-    batch = of_row[rows]
+    rows, batch = rows[batch >= 0], batch[batch >= 0]
+    if not batch.any():
+        return
     for name in adata.obs.columns:
         if name == key or _is_a(_RUN, name) or _is_a(_SAMPLE, name):
             continue
@@ -121,14 +134,8 @@ def _conditions(
             yield name, condition
 
 
-def _some_rows(group: NDArray[np.integer]) -> NDArray[np.intp]:
-    """Some of the rows that have a group, and at least one of each group."""
-    one_row = np.full(int(group.max()) + 2, -1)
-    one_row[group] = np.arange(len(group))
-    rows = np.flatnonzero(group >= 0)
-    if len(rows) > _ROWS:
-        rows = np.random.default_rng(0).choice(rows, _ROWS, replace=False)
-    return np.union1d(rows, one_row[:-1][one_row[:-1] >= 0])
+def _some_rows(n_rows: int) -> NDArray[np.intp]:
+    return np.random.default_rng(0).choice(n_rows, min(n_rows, _ROWS), replace=False)
 
 
 def _codes(adata: AnnData, name: str, rows: NDArray[np.intp]) -> NDArray[np.intp]:

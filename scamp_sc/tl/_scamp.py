@@ -21,7 +21,7 @@ from .._store.batches import encode_batches
 from .._store.record import own_columns
 from .._store.space import held_projection, is_measured
 from .._store.tables import boundaries_table, limits_table
-from . import _batches, _options
+from . import _batches, _design, _options
 from ._feature_options import by_column, check_boundaries, check_limits
 from ._options import Seed, Unset
 from ._restrict import Restriction
@@ -277,7 +277,7 @@ def scamp(
     space = _store.Space.fit(adata, key, table, cells, units, params, clustering.limits, aligned)
     run = _store.encode_run(key, space, cells, table.rows, clustering)
     if not inherited:
-        _batches.review_clusters(adata, run.obs[""], batches, own_columns(adata))
+        _design.review_clusters(adata, run.obs[""], batches, own_columns(adata))
     results = [run] if restriction is None else restriction.combine(run, space)
     return _store.commit(adata, *results, copy=copy)
 

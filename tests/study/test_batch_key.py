@@ -20,7 +20,8 @@ def test_batches_share_their_clusters_and_the_matrix_is_untouched(clustered, stu
     assert np.array_equal(clustered.X, study.X)
     assert clustered.uns["scamp"]["params"]["batch_key"] == "batch"
     assert ss.get.clusters(clustered)["confinement"].max() < 0.2
-    assert ari(run(study)) < 0.8
+    with pytest.warns(UserWarning, match="follow adata.obs.'batch'.*batch_key='batch'"):
+        assert ari(run(study)) < 0.8
 
 
 @pytest.mark.parametrize("method", ["auto", "paper"])
@@ -190,6 +191,7 @@ def test_changed_batches_are_an_error_and_a_rerun_forgets_them(clustered):
     with pytest.raises(KeyError, match="was removed"):
         ss.get.aligned(clustered)
     assert "confinement" not in ss.get.clusters(clustered)
+    del clustered.obs["sample"]
     with pytest.raises(ValueError, match="no batches"):
         ss.get.boundaries(run(clustered), by_batch=True)
 
