@@ -178,8 +178,8 @@ def _account_of_doubt(
 ) -> str:
     if condition:
         return (
-            f"{_subject(markers)} shifted between the groups of adata.obs[{condition!r}], as if "
-            f"each were a batch of its own. Aligning by {key!r} has removed that, and with it any "
+            f"{_subject(markers)} shifted between the groups of adata.obs[{condition!r}], as "
+            f"if each were a batch. Aligning by {key!r} has removed that, and with it any "
             "true difference in these markers' levels. Compare them in your own matrix."
         )
     finding = (
