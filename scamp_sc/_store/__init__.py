@@ -8,8 +8,9 @@ from .columns import category_colors, obs_column
 from .encode import derive, encode_ingested, encode_run
 from .genes import GeneNames, choose_naming, feature_spaces, read_genes, require_genes, space_of
 from .layout import read_dip
-from .partition import Partition, read_partition
+from .partition import Partition
 from .pieces import Pieces
+from .read import read_partition
 from .record import check_free, check_target
 from .space import Space
 from .tree import StoredTree, find_tree, fitting_tree, lineages, read_tree

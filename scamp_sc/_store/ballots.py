@@ -15,7 +15,8 @@ from .._naming.wording import label_terms
 from .._naming.words import UNNAMED
 from .layout import TYPES
 from .palette import palette
-from .partition import Partition, read_partition
+from .partition import Partition
+from .read import read_partition
 from .tables import categorical, spread, text_array, texts
 from .write import Fields
 

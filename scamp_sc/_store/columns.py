@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._messages import warn
 from .palette import palette
+
+
+class Slots(Protocol):
+    """Where results lie: in an AnnData, or in the draft of one that is being written."""
+
+    @property
+    def obs(self) -> Any: ...
+    @property
+    def obsm(self) -> Any: ...
+    @property
+    def uns(self) -> Any: ...
 
 
 def in_memory(value: Any) -> Any:
@@ -27,7 +38,7 @@ def in_memory(value: Any) -> Any:
     return value
 
 
-def obs_column(adata: AnnData, name: str) -> pd.Series:
+def obs_column(adata: Slots, name: str) -> pd.Series:
     if isinstance(adata.obs, pd.DataFrame):
         return adata.obs[name]
     column: pd.Series = in_memory(adata.obs[[name]])[name]

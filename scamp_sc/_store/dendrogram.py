@@ -15,7 +15,7 @@ from .pieces import regrouped
 
 
 def join_groups(examples: Examples, units: Units) -> tuple[Tree, NDArray[np.intp]]:
-    """The lineages of groups that have no stored tree, and each one's node, or -1 if it is empty."""
+    """The lineages of groups without a stored tree, and each one's node, or -1 if it is empty."""
     is_filled = examples.sizes > 0
     number = np.where(is_filled, is_filled.cumsum() - 1, -1)
     tree, nodes = join_clusters(regrouped(examples, number, int(is_filled.sum())), units)
@@ -24,7 +24,8 @@ def join_groups(examples: Examples, units: Units) -> tuple[Tree, NDArray[np.intp
 
 def linkage_of(tree: Tree, nodes: Sequence[int] | NDArray[np.intp]) -> NDArray[np.float64]:
     """As scipy's, of groups that stand at these nodes. A fork's height is its rank."""
-    count, rows = len(nodes), []
+    count = len(nodes)
+    rows: list[list[int]] = []
     below = {int(node): (at, 1) for at, node in enumerate(nodes)}
     for node, pair in reversed(tree.children.items()):
         sides = [below[child] for child in pair if child in below]

@@ -18,8 +18,9 @@ from .dendrogram import dendrogram_entry, join_groups, linkage_of
 from .genes import Groups, encode_genes, read_genes
 from .layout import CUT, GENES, GENES_SUFFIX, RUN, STAMP_SUFFIX, TYPES
 from .palette import palette
-from .partition import Partition, count_spans
+from .partition import Partition
 from .pieces import Pieces, describe, read_examples
+from .read import count_spans
 from .record import check_free
 from .space import SPACE_ENTRIES, Space
 from .stamps import new_stamp, stamp_column
@@ -112,7 +113,7 @@ def derive(
     if pieces is None:
         pieces = Pieces.of_cells(space.cells(), codes, parent.codes)
     inherited = parent.stored or {}
-    entry = describe(space, pieces, names, described) | {
+    entry: dict[str, Any] = describe(space, pieces, names, described) | {
         "n_iter": int(inherited.get("n_iter", 0)),
         "settled": bool(inherited.get("settled", True)),
         "ingested": parent.is_ingested,

@@ -21,7 +21,8 @@ from .._naming.words import UNNAMED
 from .columns import obs_column, one_to_one, recoded, sizes_of
 from .layout import GENES, GENES_SUFFIX, Entry, read_entry
 from .partition import Partition
-from .space import Space, find_source
+from .sources import find_source
+from .space import Space
 from .tables import (
     boundaries_table,
     by_column,
@@ -202,8 +203,9 @@ def encode_genes(
     groups: Groups, space: Space, features: list[str], params: Mapping[str, Any]
 ) -> list[Fields]:
     """The groups named by some of these features, or by all of them if `params["by_all"]`."""
-    rows, filled = groups.codes >= 0, np.flatnonzero(sizes_of(groups.codes, len(groups.names)))
-    codes = recoded(groups.codes, filled.searchsorted(np.arange(len(groups.names))))
+    rows, sizes = groups.codes >= 0, sizes_of(groups.codes, len(groups.names))
+    filled: list[int] = np.flatnonzero(sizes).tolist()
+    codes = recoded(groups.codes, (sizes > 0).cumsum() - 1)
     markers, labels, short = name_by_genes(
         partial(space.blocks, rows, features),
         codes[rows],

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from .._names import suggest
-from .columns import in_memory
+from .columns import Slots, in_memory
 
 Entry = Mapping[str, Any]
 
@@ -43,7 +42,7 @@ def kind_of(entry: object) -> str | None:
     return GENES if "groupby" in entry["params"] else DIP
 
 
-def entries(adata: AnnData, *kinds: str) -> dict[str, Entry]:
+def entries(adata: Slots, *kinds: str) -> dict[str, Entry]:
     """Our entries of these kinds, by name."""
     return {name: entry for name, entry in adata.uns.items() if kind_of(entry) in kinds}
 
@@ -55,7 +54,7 @@ def parent_of(name: str, entry: Entry) -> str | None:
     return str(entry["derived_from"]) if "derived_from" in entry else None
 
 
-def read_entry(adata: AnnData, name: str, *kinds: str) -> Entry | None:
+def read_entry(adata: Slots, name: str, *kinds: str) -> Entry | None:
     """The entry in memory, if it is of one of these kinds and no later release wrote it."""
     if kind_of(adata.uns.get(name)) not in kinds:
         return None
@@ -68,7 +67,7 @@ def read_entry(adata: AnnData, name: str, *kinds: str) -> Entry | None:
     return entry
 
 
-def read_dip(adata: AnnData, key: str = "scamp") -> pd.DataFrame:
+def read_dip(adata: Slots, key: str = "scamp") -> pd.DataFrame:
     """The p-values of `tl.dip` under `key`: a row for each repeat, a column for each feature."""
     entry = read_entry(adata, key + DIP_SUFFIX, DIP)
     if entry is None or "pvalues" not in entry:

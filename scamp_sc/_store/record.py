@@ -13,7 +13,7 @@ from .._checks import text
 from .._messages import warn
 from .._names import listed
 from .._naming.words import UNNAMED
-from .columns import in_memory, obs_column, one_to_one, used_texts
+from .columns import Slots, in_memory, obs_column, one_to_one, used_texts
 from .layout import (
     CUT,
     DIP,
@@ -45,7 +45,7 @@ class Record(NamedTuple):
     obsm: tuple[str, ...] = ()
 
 
-def record_of(adata: AnnData, key: str) -> Record:
+def record_of(adata: Slots, key: str) -> Record:
     """Empty if there is no result of ours under `key`."""
     entry: Any = adata.uns.get(key)
     if kind := kind_of(entry):
@@ -63,7 +63,7 @@ def record_of(adata: AnnData, key: str) -> Record:
     return _usual_record(RUN, None) if is_unstamped_run else Record()
 
 
-def own_columns(adata: AnnData) -> set[str]:
+def own_columns(adata: Slots) -> set[str]:
     """The columns of `obs` that any result wrote."""
     stamped = [
         name.removesuffix(STAMP_SUFFIX)
@@ -92,12 +92,12 @@ def _usual_record(kind: str, entry: Entry | None) -> Record:
     return Record(tuple(end for end in RUN_COLUMNS if end not in unwritten), ("_votes", *pca))
 
 
-def _reads_as_labels(adata: AnnData, column: str) -> bool:
+def _reads_as_labels(adata: Slots, column: str) -> bool:
     labels = pd.Series(used_texts(obs_column(adata, column)), dtype=str)
     return bool(labels.str.contains(rf" lowest| highest| medium|\(cluster |^{UNNAMED}$").all())
 
 
-def edited_columns(adata: AnnData, key: str) -> list[str]:
+def edited_columns(adata: Slots, key: str) -> list[str]:
     """The result's columns that hold names or groups of the user's."""
     entry = read_entry(adata, key, GENES, *PARTITIONS)
     if entry is None or not {"levels", "params"} <= set(entry):
@@ -150,7 +150,7 @@ def written_names(entry: Entry) -> list[str]:
 
 
 def check_free(
-    adata: AnnData, key: str, kind: str, obs: Iterable[str] = (), obsm: Iterable[str] = ()
+    adata: Slots, key: str, kind: str, obs: Iterable[str] = (), obsm: Iterable[str] = ()
 ) -> None:
     """Refuse to write these suffixes of `key` over anything but an earlier result of that key."""
     if text("key_added", key) in ("", ".", "..", "_index") or "/" in key or "\\" in key:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import compress
 from typing import Any
@@ -28,12 +28,14 @@ from .._names import find_features, listed, suggest, unique_names
 from .._prepare import Units
 from .batches import StoredBatches
 from .layout import OWN_PCA, PCA_SUFFIX, RUN, Entry, read_entry
+from .sources import all_sources, decode_projection, decode_source, encode_projection, encode_source
 from .stamps import is_joined
-from .tables import by_column, limits_table, ranges_table, spread, text_array, texts
+from .tables import by_column, limits_table, ranges_table, spread, texts
 from .witnesses import Witnesses
 
 SPACE_ENTRIES = (
-    "params", "source", "features", "limits", "units", "witnesses", "projection", "batches"
+    "params", "source", "features", "limits", "units", "witnesses", "projection", "batches",
+    "has_batches",
 )  # fmt: skip
 _CHECKED_ROWS = 1_000
 _MOST_OUT_OF_RANGE = 0.05  # of the cells: those that were ingested and joined may lie there
@@ -90,13 +92,19 @@ class Space:
     ) -> Space:
         params = {name: value for name, value in entry["params"].items() if name != "batch_key"}
         if table.projection is not None:
-            entry["projection"] = _encode_projection(table.projection)
+            entry["projection"] = encode_projection(table.projection)
         if batches is not None:
             entry["batches"] = batches
             params |= {"batch_key": batches["key"]} if batches["key"] else {}
         own = None if table.source else spread(table.cells.whole(), table.rows, np.nan)
         source = table.source or Source("obsm", key + PCA_SUFFIX)
-        space = cls(adata, source, entry | {"params": params}, table.rows, components=own)
+        space = cls(
+            adata,
+            source,
+            entry | {"params": params, "has_batches": batches is not None},
+            table.rows,
+            components=own,
+        )
         return space.witnessed(table.features) if own is None else space
 
     @classmethod
@@ -109,7 +117,7 @@ class Space:
                 "were clustered. Join the objects with `uns_merge='first'`."
             )
         is_own = entry["source"]["kind"] == OWN_PCA
-        source = Source("obsm", key + PCA_SUFFIX) if is_own else _source(entry["source"])
+        source = Source("obsm", key + PCA_SUFFIX) if is_own else decode_source(entry["source"])
         parts = {name: entry[name] for name in SPACE_ENTRIES if name in entry}
         return cls(adata, source, parts, None if entry.get("ingested") else rows, examples)
 
@@ -127,7 +135,7 @@ class Space:
     def encode(self, key: str) -> tuple[dict[str, Any], dict[str, Any]]:
         """What a result under `key` stores of its Space: in its entry, and in `obsm`."""
         if self.components is None:
-            return {**self.entry, "source": _encode_source(self.source)}, {}
+            return {**self.entry, "source": encode_source(self.source)}, {}
         return {**self.entry, "source": {"kind": OWN_PCA, "key": ""}}, {PCA_SUFFIX: self.components}
 
     def witnessed(self, features: Sequence[str]) -> Space:
@@ -173,12 +181,7 @@ class Space:
     @cached_property
     def projection(self) -> Projection | None:
         """The map from genes to the features, if those are a PCA whose map is known."""
-        stored = self.entry.get("projection", {})
-        if not {"source", "features", "means", "loadings", "offsets"} <= set(stored):
-            return None
-        known = {part.name: stored[part.name] for part in fields(Projection) if part.name in stored}
-        lists = {name: texts(part) for name, part in known.items() if _is_text_array(part)}
-        return Projection(**(known | lists | {"source": _source(stored["source"])}))
+        return decode_projection(self.entry.get("projection", {}))
 
     @cached_property
     def batches(self) -> StoredBatches | None:
@@ -188,7 +191,7 @@ class Space:
         """Those that `by_batch=True` asks for."""
         if self.batches is None:
             raise ValueError(
-                "The result has no batches. Pass `batch_key` to `tl.scamp`, or leave out `by_batch`."
+                "The result has no batches. Pass `batch_key` to `tl.scamp`, or drop `by_batch`."
             )
         return self.batches
 
@@ -196,7 +199,7 @@ class Space:
 
     @property
     def is_there(self) -> bool:
-        return self.components is not None or self.source in _sources(self.adata)
+        return self.components is not None or self.source in all_sources(self.adata)
 
     @cached_property
     def headers(self) -> list[str]:
@@ -246,10 +249,15 @@ class Space:
         cells = read_cells(self._matrix, columns)
         if not (aligned and ((fitted := self._fitted(columns)) >= 0).any()):
             return cells
+        if "units" in self.entry and "has_batches" not in self.entry:
+            raise ValueError(
+                "The batches' alignments were lost when `anndata.concat` merged `uns`. Join the "
+                "parts with `uns_merge='first'`."
+            )
         if self.batches is not None and (alignment := self.batches.alignment) is not None:
             some = partial(_align_some, alignment.of_columns(fitted[fitted >= 0]), fitted >= 0)
             cells = cells.through(some, self.batches.of_row)
-        if self.rows is not None and self._changed is None:
+        if self._changed is None:
             self._warn_if_out_of_range(cells, fitted)
         return cells
 
@@ -304,7 +312,7 @@ class Space:
         """Where the fitted values are now: as a rule here, or else in `raw` or a layer."""
         if not self._changed:
             return self
-        for source in _sources(self.adata) if self.source.kind != "obsm" else ():
+        for source in all_sources(self.adata) if self.source.kind != "obsm" else ():
             if source.kind != "obsm" and self.symbols in (None, *source.var(self.adata)):
                 other = replace(self, source=source)
                 if set(self.names) <= set(other.names) and other._changed == []:
@@ -334,8 +342,7 @@ class Space:
         return np.asarray(normalise(values, self.target_sum, self._is_gene)[:, columns].toarray())
 
     def _warn_if_out_of_range(self, cells: Cells, fitted: NDArray[np.intp]) -> None:
-        rows = np.flatnonzero(self.rows)
-        if not len(rows):
+        if self.rows is None or not len(rows := np.flatnonzero(self.rows)):
             return
         values = cells.take(rows[:: len(rows) // _CHECKED_ROWS + 1])[:, fitted >= 0]
         ranges = self.entry["features"].iloc[fitted[fitted >= 0]]
@@ -375,20 +382,6 @@ def held_projection(adata: AnnData, source: Source, features: list[str]) -> Proj
     return replace(whole, loadings=whole.loadings[:, columns], offsets=whole.offsets[columns])
 
 
-def find_source(adata: AnnData, description: str) -> Source | None:
-    """The matrix that `str` describes in this way."""
-    return next((source for source in _sources(adata) if str(source) == description), None)
-
-
-def _sources(adata: AnnData) -> list[Source]:
-    sources = [Source("obsm", name) for name in adata.obsm]
-    if not isinstance(adata, AnnData):  # a MuData
-        return sources
-    sources += [Source("layer", name) for name in list(adata.layers.keys()) if name]
-    has_x = adata.isbacked or adata.X is not None
-    return sources + [Source("raw")] * (adata.raw is not None) + [Source()] * has_x
-
-
 def _align_some(
     alignment: Alignment, columns: NDArray[np.bool_], values: Floats, batch: NDArray[np.integer]
 ) -> Floats:
@@ -397,22 +390,3 @@ def _align_some(
     aligned = values.copy()
     aligned[:, columns] = alignment.apply(values[:, columns], batch)
     return aligned
-
-
-def _source(entry: Entry) -> Source:
-    return Source(entry["kind"], str(entry["key"]))
-
-
-def _encode_source(source: Source) -> dict[str, str]:
-    return {"kind": source.kind, "key": source.key}
-
-
-def _encode_projection(projection: Projection) -> dict[str, Any]:
-    parts = {part.name: getattr(projection, part.name) for part in fields(projection)}
-    lists = {name: text_array(part) for name, part in parts.items() if isinstance(part, list)}
-    known = {name: part for name, part in parts.items() if part is not None}
-    return known | lists | {"source": _encode_source(projection.source)}
-
-
-def _is_text_array(part: object) -> bool:
-    return isinstance(part, list) or (np.ndim(part) == 1 and np.asarray(part).dtype.kind in "OUT")

@@ -1,4 +1,4 @@
-"""A column that marks each cell with its result. It outlasts `anndata.concat`, and `uns` may not."""
+"""A column that marks each cell with its result. Unlike `uns`, it outlasts `anndata.concat`."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from numpy.typing import NDArray
 
-from .columns import obs_column, used_texts
+from .columns import Slots, obs_column, used_texts
 from .layout import PARTITIONS, STAMP_SUFFIX, TREE, Entry
 from .tables import categorical
 
@@ -30,7 +29,7 @@ def stamp_column(stamp: str, rows: NDArray[np.bool_]) -> pd.Categorical:
     return categorical(rows.astype(np.int8) - 1, [stamp])
 
 
-def stamps_of(adata: AnnData, key: str) -> list[str]:
+def stamps_of(adata: Slots, key: str) -> list[str]:
     """The stamps that the cells carry for `key`. None if that column is not ours."""
     if key + STAMP_SUFFIX not in adata.obs:
         return []
@@ -38,7 +37,7 @@ def stamps_of(adata: AnnData, key: str) -> list[str]:
     return stamps if all(map(_STAMP.fullmatch, stamps)) else []
 
 
-def is_joined(adata: AnnData, key: str, entry: Entry | None) -> bool:
+def is_joined(adata: Slots, key: str, entry: Entry | None) -> bool:
     """Whether the cells under `key` come from several results, or from another than `entry`."""
     stamps = stamps_of(adata, key)
     if entry is None:
@@ -50,7 +49,7 @@ def is_joined(adata: AnnData, key: str, entry: Entry | None) -> bool:
     return _outgrows(adata, key, entry)
 
 
-def _outgrows(adata: AnnData, key: str, entry: Entry) -> bool:
+def _outgrows(adata: Slots, key: str, entry: Entry) -> bool:
     """For a result without stamps: whether more cells have votes than were clustered."""
     if "sizes" not in entry.get("examples", ()) or "values" not in entry["examples"]:
         return True  # merging kept only what the results had in common

@@ -32,8 +32,9 @@ from .layout import (
     parent_of,
     read_entry,
 )
-from .partition import Partition, read_partition
+from .partition import Partition
 from .pieces import read_examples
+from .read import read_partition
 from .space import Space
 from .stamps import new_stamp, stamp_column, stamps_of
 from .tables import boundaries_table, by_column, text_array, texts
@@ -203,7 +204,8 @@ def read_tree(partition: Partition) -> StoredTree:
     if key in keys or stamps_of(adata, key + TREE_SUFFIX):
         hint = " Its leaves were removed, or `anndata.concat` joined cells of different trees."
     raise KeyError(
-        f"There is no tree under the key {key!r}. Run `scamp_sc.tl.hierarchy(adata, {key!r})`.{hint}"
+        f"There is no tree under the key {key!r}. Run `scamp_sc.tl.hierarchy(adata, {key!r})`."
+        + hint
     )
 
 
@@ -235,7 +237,7 @@ def encode_tree(
     clusters: Examples,
     params: Mapping[str, Any],
 ) -> Fields:
-    """`clusters` are the examples of the partition's groups, of which the tree has those with any."""
+    """`clusters` are the examples of the partition's groups. The tree has those with any."""
     name, tree, leaf = partition.key + TREE_SUFFIX, built.tree, built.leaf
     position = np.full(tree.n_nodes, -1)
     position[tree.leaves] = np.arange(len(tree.leaves))

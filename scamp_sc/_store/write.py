@@ -82,7 +82,7 @@ def commit(adata: AnnData, *results: Fields, copy: bool = False) -> AnnData | No
 
 
 class _Draft:
-    """An AnnData's fields as they will be, which the readers of records take for an AnnData."""
+    """An AnnData's fields as they will be."""
 
     def __init__(self, adata: AnnData) -> None:
         self.adata = adata
@@ -201,7 +201,7 @@ def _describes(name: str, entry: object, columns: Set[str]) -> bool:
         return False
     # rank_genes_groups, dendrogram and paga record their grouping, under whatever key.
     is_graph = "linkage" in entry or "connectivities_tree" in entry
-    groupings = [entry.get("groups"), entry.get("groupby")] if is_graph else []
+    groupings: list[Any] = [entry.get("groups"), entry.get("groupby")] if is_graph else []
     if isinstance(params := entry.get("params"), Mapping) and "names" in entry:
         groupings.append(params.get("groupby"))
     return any(str(column) in columns for each in groupings for column in np.ravel(each))

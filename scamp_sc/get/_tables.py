@@ -78,8 +78,8 @@ def levels(adata: AnnData, *, key: str = "scamp", markers: bool | None = None) -
     differ from that in :func:`boundaries`.
 
     With genes there are two more columns. `kind` is `"markers"` for a gene and `"clustered"` for
-    a clustered feature. Genes have a row for every cluster, and `term` is their place in its label from 1. It is 0 for
-    the other genes, and for clustered features.
+    a clustered feature. Genes have a row for every cluster, and `term` is their place in its label
+    from 1. It is 0 for the other genes, and for clustered features.
     """
     partition = read_partition(adata, key)
     naming = choose_naming(partition, markers)

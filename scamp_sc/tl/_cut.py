@@ -19,8 +19,8 @@ from .._store import Pieces, StoredTree
 from .._store.columns import recoded
 from .._store.dendrogram import dendrogram_entry
 from .._store.layout import CUT, GROUP_COLUMNS
-from .._store.partition import count_spans
 from .._store.pieces import regrouped
+from .._store.read import count_spans
 from .._store.shades import distinct, lineage_colors, shades
 from ._hierarchy import tree_of
 from ._options import check_not_an_ancestor, read_groupby

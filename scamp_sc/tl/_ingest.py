@@ -197,8 +197,8 @@ def _carried_tree(reference: Partition) -> StoredTree | None:
         return None
     if not tree.shares_space and reference.stored is not None:
         warn(
-            f"The tree of {reference.key!r} was built on other values than its clusters, so the new "
-            "cells get none. To give them a cut of it, ingest that cut by its key."
+            f"The tree of {reference.key!r} was built on other values than its clusters, so the "
+            "new cells get none. To give them a cut of it, ingest that cut by its key."
         )
         return None
     return tree

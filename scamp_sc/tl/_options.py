@@ -175,7 +175,8 @@ def read_groupby(adata: AnnData, groupby: str) -> Partition:
 
 def check_not_an_ancestor(partition: Partition, key_added: str) -> None:
     """A result cannot take the place of one that it is made from."""
-    adata, key, seen = partition.adata, partition.key, set()
+    adata, seen = partition.adata, set()
+    key: str | None = partition.key
     while key is not None and key not in seen:
         if key_added in (key, key + TREE_SUFFIX):
             raise ValueError(

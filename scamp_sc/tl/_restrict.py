@@ -70,7 +70,7 @@ class Restriction:
         return _input.choose(adata, mask_obs=self.rows, **options)
 
     def aligned_space(self, choice: Choice, batch_key: str | None) -> Space | None:
-        """The parent's, if it aligned these values. One lineage says less of a batch than all do."""
+        """The parent's, if it aligned these values: one lineage says less of a batch."""
         space, batches = self.parent.space, self.parent.space.batches
         if batches is None or not batches.are_aligned or batch_key not in (None, batches.key):
             return None
