@@ -1,20 +1,28 @@
-"""Whether a lineage's textbook markers select it, with `get.cells` after the default call.
+"""Whether names select their lineages, and what naming by genes costs.
 
-Takes the folder that holds panel/, wider/ and studies/. A file with batches is clustered with its
-`batch_key`. Only labelled cells are scored. The choice of markers below is model-made, from the
-usual definitions and the markers that each panel has.
+With the folder that holds panel/, wider/ and studies/: whether a lineage's textbook markers select
+it, with `get.cells` after the default call. A file with batches is clustered with its `batch_key`.
+Only labelled cells are scored. The choice of markers below is model-made, from the usual
+definitions and the markers that each panel has.
+
+With `--genes`, on simulated counts: the time of `get.markers` beside scanpy's Wilcoxon test, and
+the memory of `tl.annotate` as the clusters grow.
 """
 
 from __future__ import annotations
 
 import argparse
+import time
+import tracemalloc
 import warnings
 from pathlib import Path
 
 import anndata as ad
 import numpy as np
 import pandas as pd
+import scanpy as sc
 from anndata import AnnData
+from scipy import sparse
 from scoring import print_table
 
 import scamp_sc as ss
@@ -118,17 +126,52 @@ def score(adata: AnnData, markers: str, pattern: str) -> dict[str, float]:
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--n-jobs", type=int)
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", UserWarning)
+def simulated(n_cells: int, n_kinds: int, n_genes: int = 2_000) -> AnnData:
+    """Logged counts, about a tenth of them above zero. Each kind has some twenty genes up."""
+    rng = np.random.default_rng(0)
+    rates = rng.lognormal(-3, 1.3, n_genes) * np.where(rng.random((n_kinds, n_genes)) < 0.01, 20, 1)
+    kind = rng.integers(n_kinds, size=n_cells)
+    parts = np.array_split(kind, n_cells // 2_000)
+    X = sparse.vstack([sparse.csr_matrix(rng.poisson(rates[part]), dtype="f4") for part in parts])
+    adata = AnnData(X)
+    adata.obs["kind"] = pd.Categorical(kind.astype(str))
+    sc.pp.normalize_total(adata)
+    sc.pp.log1p(adata)
+    return adata
+
+
+def time_markers() -> None:
+    def seconds(adata: AnnData) -> tuple[float, float]:
+        start = time.process_time()
+        ss.get.markers(adata, "kind")
+        middle = time.process_time()
+        sc.tl.rank_genes_groups(adata, "kind", method="wilcoxon", pts=True)
+        return middle - start, time.process_time() - middle
+
+    seconds(simulated(2_000, 2))  # scanpy compiles its kernels
+    ours, theirs = seconds(simulated(200_000, 20))
+    print(f"200,000 cells: get.markers takes {ours:.1f} CPU s, and the Wilcoxon test ", end="")
+    print(f"{theirs:.1f}, {theirs / ours:.1f} times as long.", flush=True)
+
+
+def weigh_annotate() -> None:
+    peaks = []
+    for n_kinds in (50, 500):
+        adata = simulated(30_000, n_kinds)
+        tracemalloc.start()
+        ss.tl.annotate(adata, "kind")
+        peaks.append(tracemalloc.get_traced_memory()[1] / 2**20)
+        tracemalloc.stop()
+    print(f"tl.annotate takes {peaks[0]:.0f} MB for 50 clusters, and {peaks[1]:.0f} MB ", end="")
+    print(f"for 500, {peaks[1] / peaks[0]:.1f} times as much.")
+
+
+def score_lineages(folder: Path, n_jobs: int | None) -> None:
     rows = []
     for name, lineages in LINEAGES.items():
-        adata = ad.read_h5ad(options.folder / f"{name}.h5ad")
+        adata = ad.read_h5ad(folder / f"{name}.h5ad")
         batch_key = "batch" if "batch" in adata.obs else None
-        ss.tl.scamp(adata, batch_key=batch_key, n_jobs=options.n_jobs, progress=False)
+        ss.tl.scamp(adata, batch_key=batch_key, n_jobs=n_jobs, progress=False)
         rows += [
             {"file": Path(name).name, "lineage": lineage, "markers": markers}
             | score(adata, markers, pattern)
@@ -142,6 +185,22 @@ def main() -> None:
     found, pure = table["found"] >= TARGET, table["pure"] >= TARGET
     print(f"Of {len(table)} lineages, {found.sum()} have at least {TARGET:.0%} found, ", end="")
     print(f"and {(found & pure).sum()} are also at least {TARGET:.0%} pure.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--genes", action="store_true")
+    parser.add_argument("--n-jobs", type=int)
+    options = parser.parse_args()
+    if not (options.folder or options.genes):
+        parser.error("give a folder, --genes, or both")
+    warnings.simplefilter("ignore", UserWarning)
+    if options.folder:
+        score_lineages(options.folder, options.n_jobs)
+    if options.genes:
+        weigh_annotate()
+        time_markers()
 
 
 if __name__ == "__main__":
