@@ -15,6 +15,7 @@ _ROUNDNESS = 0.4  # the part of a column's variance that is taken from the clust
 _LEAST_VARIANCE = 1e-3  # in working units
 _RADIUS_QUANTILE = 0.99
 _RADIUS_MARGIN = 1.3
+_LONGEST_TAIL = 4.0  # in upper quartiles of the distance; what lies beyond is foreign, however much
 
 
 class Envelopes(NamedTuple):
@@ -59,10 +60,11 @@ def _envelope(
     squares, stretch = (values - centre) ** 2, n_rows / max(n_rows - 1, 1)
     scores = stretch**2 * squares * _precisions((total - stretch * squares) / (freedom - 1))
     distances = np.sqrt(np.column_stack([scores.sum(axis=1), scores.max(axis=1)]))
-    typical, far = np.quantile(distances, [0.5, _RADIUS_QUANTILE], axis=0, method="lower")
+    typical, most, far = np.quantile(distances, [0.5, 0.75, _RADIUS_QUANTILE], 0, method="lower")
+    radii = np.minimum(_RADIUS_MARGIN * far, _LONGEST_TAIL * most)
     # What a Gaussian exceeds about once in 10,000 rows.
     ellipsoid = max(typical[0], n_columns**0.5) * widest_of_a_cloud(n_columns)
-    radii = np.maximum(_RADIUS_MARGIN * far, [ellipsoid, np.sqrt(2 * np.log(n_columns) + 16)])
+    radii = np.maximum(radii, [ellipsoid, np.sqrt(2 * np.log(n_columns) + 16)])
     # A foreign row among few must not stretch the envelope over itself.
     centre, total, freedom = moments(values[(distances <= radii).all(axis=1)])
     return centre, _precisions(total / freedom), radii

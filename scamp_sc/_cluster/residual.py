@@ -1,0 +1,184 @@
+"""The residual round: rare groups, which the search's sample was too thin to show.
+
+Every row is held against its cluster, and those that fit none are searched among themselves.
+A group is a ball of them with an empty shell around it, which no tail has.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
+
+from .._core.cells import Cells, Floats
+from .._core.envelopes import Envelopes, widest_of_a_cloud
+from .._core.examples import example_rows
+from .._core.settings import Resources, Settings
+from .._prepare import Units
+from ..stats import dip_test
+
+_RAREST = 1 / 30_000  # of the rows
+_SUSPECTS = 0.004  # of the rows: the farthest from their centres, searched with those that fit none
+_FRINGE = 4  # times as many of the outermost rows show whether a shell is empty
+_MANY_CLUMPS, _CLUMP_MARGIN = 10, 1.6  # among so many, a group needs so many times their size
+_MOST_SEARCHED = 2000  # rows
+
+
+class Residual(NamedTuple):
+    cluster: NDArray[np.int32]  # new clusters are numbered after the old ones
+    votes: csr_matrix
+    outlier: NDArray[np.bool_]
+
+
+def residual_round(
+    cells: Cells,
+    units: Units,
+    cluster: NDArray[np.int32],
+    votes: csr_matrix,
+    settings: Settings,
+    resources: Resources,
+) -> Residual:
+    """Give the tight, far groups their own clusters, and flag the other rows that fit none."""
+    picked, sizes = example_rows(cluster, cells.shape[1])
+    examples = units.working(cells.take(picked))
+    envelopes = Envelopes.fit(examples, cluster[picked])
+    measured = cells.map(partial(_measure, units, envelopes), cluster, resources=resources)
+    reach, distance = map(np.concatenate, zip(*measured, strict=True))
+    del measured
+    outlier, least = reach > 1, max(settings.min_size, int(_RAREST * len(cells)))
+    if settings.max_depth is not None or len(cells) < 4 * least:
+        return Residual(cluster, votes, outlier)
+
+    # A group can stretch a small cluster's envelope over itself, so plain distance counts too.
+    n_suspects = max(int(_SUSPECTS * len(cells)), 4 * least)
+    is_suspect = outlier | _greatest(distance, n_suspects)
+    outer = np.flatnonzero(
+        is_suspect
+        | _greatest(reach, _FRINGE * n_suspects)
+        | _greatest(distance, _FRINGE * n_suspects)
+    )
+    search = _Search(
+        units.working(cells.take(outer)),
+        is_suspect[outer],
+        examples[~np.isin(picked, outer)],
+        float(np.median(distance[picked])),
+        least,
+        settings,
+    )
+    n_iter = int(votes[0].sum())
+    for centre in search.proposals():
+        ballots = search.vote(centre, n_iter)
+        wins = (2 * ballots > n_iter) & (cluster[outer] < len(envelopes.centres))
+        rows = outer[wins]
+        left = sizes - np.bincount(cluster[rows], minlength=len(sizes))
+        if len(rows) >= least and (left[cluster[rows]] >= settings.min_size).all():
+            votes, cluster = _recast(votes, rows, cluster[rows], ballots[wins]), cluster.copy()
+            cluster[rows], outlier[rows], sizes = len(sizes), False, np.append(left, len(rows))
+    return Residual(cluster, votes, outlier)
+
+
+def _measure(
+    units: Units, envelopes: Envelopes, block: Floats, cluster: NDArray[np.int32]
+) -> tuple[Floats, Floats]:
+    values, centres = units.working(block), envelopes.centres.astype(np.float32)
+    return envelopes.reach(values, cluster), _distances(values, centres.take(cluster, axis=0))
+
+
+def _greatest(scores: Floats, count: int) -> NDArray[np.bool_]:
+    place = max(len(scores) - count - 1, 0)
+    return np.asarray(scores > np.partition(scores, place)[place])
+
+
+class _Search:
+    """Among the outer rows: the suspects and the fringe. Examples stand in for the inner rows."""
+
+    def __init__(
+        self,
+        outer: Floats,
+        is_suspect: NDArray[np.bool_],
+        inner: Floats,
+        cluster_radius: float,
+        least: int,
+        settings: Settings,
+    ) -> None:
+        self._outer, self._suspects, self._inner = outer, outer[is_suspect], inner
+        self._cluster_radius, self._alpha = cluster_radius, settings.alpha
+        self._rng = np.random.default_rng(settings.seed)
+        self._least = least
+
+    def proposals(self) -> list[Floats]:
+        """The centres of the balls that stand apart among the suspects, tightest first."""
+        from scipy.spatial.distance import cdist
+
+        drawn = self._rng.permutation(self._suspects)[:_MOST_SEARCHED]
+        points = np.unique(drawn, axis=0)  # a copy is no second witness
+        apart = cdist(points, points).astype(np.float32)
+        ordered = np.pad(np.sort(apart), ((0, 0), (0, 1)), constant_values=np.inf)
+        counts = self._ball(ordered, 3)
+        radii, is_tried = ordered[np.arange(len(points)), counts - 1], counts == 0
+        centres, clumps = [], []
+        for seed in radii.argsort(kind="stable"):
+            if not is_tried[seed]:
+                is_inside = apart[seed] <= radii[seed]
+                is_tried |= is_inside
+                centres.append(points[is_inside].mean(axis=0))
+                if radii[seed] < self._cluster_radius / 2:
+                    clumps.append(counts[seed] * len(self._suspects) / len(drawn))
+        # In a table that was resampled, every far row is a clump of near copies.
+        least = int(_CLUMP_MARGIN * np.median(clumps)) if len(clumps) >= _MANY_CLUMPS else 0
+        around = (np.append(self._around(centre, self._suspects), np.inf) for centre in centres)
+        sizes = (self._ball(ordered, max(self._least // 2, 3)) for ordered in around)
+        pairs = zip(centres, sizes, strict=True)
+        return [centre for centre, size in pairs if size >= max(least, self._least)]
+
+    def vote(self, centre: Floats, n_iter: int) -> NDArray[np.intp]:
+        """For each outer row, in how many redraws of the rows it lies in a ball about `centre`."""
+        distances, inner = _distances(self._outer, centre), self._around(centre, self._inner)
+        ordered, wall = np.sort(np.append(distances, inner)), inner.min(initial=np.inf)
+        radii = np.zeros(n_iter)
+        count = self._ball(ordered[ordered <= wall], self._least)
+        if count and dip_test(ordered[: 2 * count]).pvalue < self._alpha:
+            near = ordered[ordered < wall][: 2 * count]
+            for draw in range(n_iter):
+                drawn = np.append(np.sort(self._rng.choice(near, len(near))), ordered[len(near)])
+                inside = self._ball(drawn, self._least)
+                if inside and drawn[inside] > self._cluster_radius:
+                    radii[draw] = (drawn[_core(inside)] + drawn[inside]) / 2
+        return n_iter - np.sort(radii).searchsorted(distances, side="right")
+
+    def _ball(self, ordered: Floats, fewest: int) -> NDArray[np.intp]:
+        """How many of these ascending distances lie before the first empty shell, or 0."""
+        counts = np.arange(fewest, ordered.shape[-1])
+        if not len(counts):
+            return np.zeros(ordered.shape[:-1], np.intp)
+        ratio = widest_of_a_cloud(self._outer.shape[1])
+        is_empty = ordered[..., fewest:] > ratio * ordered.take(_core(counts), axis=-1)
+        return np.where(is_empty.any(axis=-1), fewest + is_empty.argmax(axis=-1), 0)
+
+    @staticmethod
+    def _around(centre: Floats, rows: Floats) -> Floats:
+        return np.sort(_distances(rows, centre))
+
+
+def _core(count: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The place of a ball's outermost row but for a tenth, which may be strays in its shell."""
+    return count - 1 - count // 10
+
+
+def _distances(rows: Floats, centre: Floats) -> Floats:
+    offsets = rows - centre
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", offsets, offsets)))
+
+
+def _recast(
+    votes: csr_matrix, rows: NDArray[np.intp], old: NDArray[np.int32], ballots: NDArray[np.intp]
+) -> csr_matrix:
+    """With a new cluster that has these rows' `ballots`. The rest go to their `old` clusters."""
+    shape, own = (votes.shape[0], votes.shape[1] + 1), votes[rows].tocoo()
+    amounts = np.r_[-own.data, ballots, votes[0].sum() - ballots].astype(votes.dtype)
+    places = np.r_[rows[own.row], rows, rows], np.r_[own.col, np.full(len(rows), shape[1] - 1), old]
+    wider = csr_matrix((votes.data, votes.indices, votes.indptr), shape)
+    return wider + csr_matrix((amounts, places), shape)
