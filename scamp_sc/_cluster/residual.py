@@ -7,6 +7,7 @@ A group is a ball of them with an empty shell around it, which no tail has.
 from __future__ import annotations
 
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ from ..stats import dip_test
 _RAREST = 1 / 30_000  # of the rows
 _SUSPECTS = 0.004  # of the rows: the farthest from their centres, searched with those that fit none
 _FRINGE = 4  # times as many of the outermost rows show whether a shell is empty
-_MANY_CLUMPS, _CLUMP_MARGIN = 10, 1.6  # among so many, a group needs so many times their size
+_MANY_CLUMPS = 10  # among so many, a group must be larger or farther than the usual one:
+_LARGER, _FARTHER = 1.6, 3.0  # so many times
 _MOST_SEARCHED = 2000  # rows
 
 
@@ -119,20 +121,23 @@ class _Search:
         ordered = np.pad(np.sort(apart), ((0, 0), (0, 1)), constant_values=np.inf)
         counts = self._ball(ordered, 3)
         radii, is_tried = ordered[np.arange(len(points)), counts - 1], counts == 0
-        centres, clumps = [], []
+        seeds, centres = [], []
         for seed in radii.argsort(kind="stable"):
             if not is_tried[seed]:
                 is_inside = apart[seed] <= radii[seed]
                 is_tried |= is_inside
+                seeds.append(seed)
                 centres.append(points[is_inside].mean(axis=0))
-                if radii[seed] < self._cluster_radius / 2:
-                    clumps.append(counts[seed] * len(self._suspects) / len(drawn))
+        least, gaps = np.full(len(seeds), self._least), ordered[seeds, counts[seeds]]
         # In a table that was resampled, every far row is a clump of near copies.
-        least = int(_CLUMP_MARGIN * np.median(clumps)) if len(clumps) >= _MANY_CLUMPS else 0
+        is_clump = radii[seeds] < self._cluster_radius / 2
+        if is_clump.sum() >= _MANY_CLUMPS:
+            usual = np.median(counts[seeds][is_clump]) * len(self._suspects) / len(drawn)
+            is_as_near = gaps < _FARTHER * np.median(gaps[is_clump])
+            least[is_as_near] = max(self._least, _LARGER * usual)
         around = (np.append(self._around(centre, self._suspects), np.inf) for centre in centres)
-        sizes = (self._ball(ordered, max(self._least // 2, 3)) for ordered in around)
-        pairs = zip(centres, sizes, strict=True)
-        return [centre for centre, size in pairs if size >= max(least, self._least)]
+        sizes = np.array([self._ball(each, max(self._least // 2, 3)) for each in around])
+        return list(compress(centres, sizes >= least))
 
     def vote(self, centre: Floats, n_iter: int) -> NDArray[np.intp]:
         """For each outer row, in how many redraws of the rows it lies in a ball about `centre`."""

@@ -37,7 +37,8 @@ def classify(
 ) -> Assignment:
     """Each row's likeliest cluster, whether it fits that, and its likeliest leaf there.
 
-    Doubt between clusters of one `group` costs no confidence. A leaf of cluster -1 is not used.
+    Doubt between clusters of one `group` costs no confidence, and `cluster_of_leaf` then names
+    groups. A leaf of cluster -1 is not used.
     """
     examples = examples._replace(values=units.working(examples.values))
     with one_blas_thread():
@@ -83,7 +84,7 @@ def _assign(
     if within is None:
         return Assignment(cluster, confidence, outlier)
     leaf = np.full(len(block), -1, np.int32)
-    for number, rows in enumerate(members_of(cluster)[:-1]):
+    for number, rows in enumerate(members_of(cluster if group is None else group[cluster])[:-1]):
         if len(rows) and number in within:
             own, among_own = within[number]
             leaf[rows] = own[among_own.choose(values[rows])[0]]
