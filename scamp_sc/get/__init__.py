@@ -2,7 +2,7 @@
 
 from ._cells import cells, votes
 from ._markers import markers
-from ._study import aligned, counts
+from ._study import aligned, counts, frequencies
 from ._tables import boundaries, clusters, levels
 from ._tree import tree
 
@@ -12,6 +12,7 @@ __all__ = [
     "cells",
     "clusters",
     "counts",
+    "frequencies",
     "levels",
     "markers",
     "tree",

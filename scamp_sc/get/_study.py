@@ -10,13 +10,13 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._align import confinement, cross_table
-from .._input import check_anndata
 from .._messages import counted
 from .._names import unique_names
 from .._store import Partition, read_genes, read_partition
 from .._store.columns import in_memory, recoded
 from .._store.groups import read_groups
 from .._store.record import own_columns
+from ._parent import read_parent
 
 UNLABELLED_NAME = "unlabelled"
 _MOST_ENTRIES = 100_000_000
@@ -62,8 +62,8 @@ def counts(adata: AnnData, sample_key: str, key: str = "scamp") -> AnnData:
     sample_key
         The column of `adata.obs` that holds each cell's sample.
     key
-        The column that holds the clusters: a result of :func:`~scamp_sc.tl.scamp`, a cut of its
-        tree, or any other clustering.
+        The column that holds the clusters: a result of :func:`~scamp_sc.tl.scamp`, a cut, a merge,
+        cell types, or any other clustering.
 
     Returns
     -------
@@ -80,36 +80,75 @@ def counts(adata: AnnData, sample_key: str, key: str = "scamp") -> AnnData:
     Examples
     --------
     >>> table = ss.get.counts(adata, "sample")
-    >>> shares = table.to_df().div(table.X.sum(axis=1), axis=0)
+    >>> table.obs["condition"]
     """
-    check_anndata(adata)
+    return count_table(read_partition(adata, key), sample_key)
+
+
+def frequencies(
+    adata: AnnData, sample_key: str, key: str = "scamp", *, parent: Any = None
+) -> pd.DataFrame:
+    """Each cluster's share of each sample, or of the sample's `parent` population, in percent.
+
+    Parameters
+    ----------
+    adata
+        Annotated data matrix.
+    sample_key
+        The column of `adata.obs` that holds each cell's sample.
+    key
+        The column that holds the clusters: a result of :func:`~scamp_sc.tl.scamp`, a cut, a merge,
+        cell types, or any other clustering.
+    parent
+        The cells that count as 100%: one or more clusters, a phenotype for :func:`cells`, such as
+        `{"CD3": "+"}`, or a boolean mask. By default all cells.
+
+    Returns
+    -------
+    A row for each sample, which sums to 100, and the columns of :func:`counts`. With a `parent`,
+    only its cells are counted and only its clusters have a column. The row of a sample that has no
+    cell in the parent is missing.
+
+    Examples
+    --------
+    >>> ss.get.frequencies(adata, "sample", "scamp_types", parent=["CD4 T", "CD8 T"])
+    """
+    table = percentages(count_table(read_partition(adata, key), sample_key, parent))
+    return table.rename_axis(index=sample_key, columns=key)
+
+
+def count_table(partition: Partition, sample_key: str, parent: Any = None) -> AnnData:
+    """The table of `counts`, for the cells of `parent`."""
+    adata, key = partition.adata, partition.key
     samples, sample = read_groups(adata, "sample_key", sample_key)
-    partition = read_partition(adata, key)
     if partition.stored is None:
         read_groups(adata, "key", key)  # for its warning of spellings
-    shown = partition.counted
-    names = [partition.names[at] for at in shown]
-    cluster = recoded(
-        partition.codes, pd.Index(shown).get_indexer(pd.RangeIndex(len(partition.names)))
-    )
     if count := int(np.count_nonzero(sample < 0)):
         raise ValueError(
             f"adata.obs[{sample_key!r}] is missing for {counted(count, 'cell')}. Give them a "
             f"sample, or leave them out: `adata[adata.obs[{sample_key!r}].notna()]`."
         )
-    if len(samples) * len(names) > _MOST_ENTRIES:
+    rows, shown = read_parent(partition, parent)
+    if len(samples) * len(shown) > _MOST_ENTRIES:
         raise ValueError(
             f"adata.obs[{sample_key!r}] and adata.obs[{key!r}] hold {len(samples):,} and "
-            f"{len(names):,} different values, which do not look like samples and clusters."
+            f"{len(shown):,} different values, which do not look like samples and clusters."
         )
-    cells = in_memory(adata.obs).drop(columns=list(own_columns(adata) - {sample_key}))
-    var = _cluster_names(partition).iloc[shown].copy()
+    position = pd.Index(shown).get_indexer(pd.RangeIndex(len(partition.names)))
+    cluster, var = recoded(partition.codes[rows], position), _cluster_names(partition).iloc[shown]
     if (cluster < 0).any():
-        cluster = np.where(cluster < 0, len(names), cluster)
-        var.loc[unique_names([*names, UNLABELLED_NAME])[-1]] = UNLABELLED_NAME
+        cluster[cluster < 0], var = len(shown), var.copy()
+        var.loc[unique_names([*partition.names, UNLABELLED_NAME])[-1]] = UNLABELLED_NAME
+    cells = in_memory(adata.obs).drop(columns=list(own_columns(adata) - {sample_key}))
     obs = _constant_columns(cells, sample, len(samples))
     obs.index = pd.Index(samples, dtype=str)
-    return AnnData(cross_table(sample, cluster, (len(samples), len(var))), obs=obs, var=var)
+    return AnnData(cross_table(sample[rows], cluster, (len(samples), len(var))), obs=obs, var=var)
+
+
+def percentages(table: AnnData) -> pd.DataFrame:
+    """A `count_table` in percent of each row. A row without cells is missing."""
+    n_cells = table.to_df()
+    return 100 * n_cells.div(n_cells.sum(axis=1), axis=0)
 
 
 def boundaries_by_batch(result: Partition) -> pd.DataFrame:

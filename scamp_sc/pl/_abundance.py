@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,12 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from .._messages import warn
-from .._store import category_colors
-from .._store.groups import read_groups
-from ..get import counts
-from ._clusters import read_clusters
+from .._names import listed
+from .._store import Partition, category_colors, read_partition
+from .._store.groups import groups_in, read_groups
+from .._store.tables import texts
+from ..get._study import count_table, percentages
+from ._clusters import clusters_of
 from ._figure import (
     FONT_SIZE,
     LINE_COLOR,
@@ -23,6 +25,7 @@ from ._figure import (
     axes_or_new,
     axes_size,
     fitting_font,
+    keep_margins,
     shorten,
     show_or_return,
     side_legend,
@@ -30,11 +33,12 @@ from ._figure import (
     text_width,
     use_root_scale,
 )
-from ._panels import find_clusters
 
 _MOST_CLUSTERS = 60
 _MOST_CONDITIONS = 20
 _WIDTH, _LANE_HEIGHT, _ROW_GAP = 280.0, 9.0, 7.0
+_PAIRED_LANE_HEIGHT = 18.0
+_PAIRING: dict[str, Any] = {"color": LINE_COLOR, "alpha": 0.5, "linewidth": 0.6, "zorder": 0.5}
 _POINT: dict[str, Any] = {"s": 12, "alpha": 0.8, "linewidths": 0, "clip_on": False}
 _TICKS = (0, 0.1, 1, 2, 5, 10, 20, 30, 50, 75, 100)
 _CLOSEST_TICKS = 0.08  # as a share of the axis
@@ -47,13 +51,15 @@ def abundance(
     *,
     key: str = "scamp",
     clusters: Iterable[str] | str | None = None,
+    parent: Any = None,
+    paired_by: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> Axes | None:
     """Plot each cluster's share of the cells, with a point for each sample and a bar at the median.
 
     The axis is on a square-root scale, so that rare clusters show beside large ones, and so does a
-    sample without any such cell. The shares are those of :func:`~scamp_sc.get.counts`.
+    sample without any such cell. The shares are those of :func:`~scamp_sc.get.frequencies`.
 
     Parameters
     ----------
@@ -66,7 +72,12 @@ def abundance(
     key
         The column that holds the clusters, from SCAMP, a cut of its tree, or anywhere else.
     clusters
-        Which clusters to plot. Their shares are still those of all cells.
+        Which clusters to plot. Their shares are still those of all cells, or of `parent`.
+    parent
+        The cells that count as 100%, as for :func:`~scamp_sc.get.frequencies`. A sample that has
+        none of them has no point.
+    paired_by
+        The column that holds each sample's donor. A line joins a donor's samples across `groupby`.
     ax
         The axes to draw on. By default those of a new figure.
     show
@@ -79,52 +90,100 @@ def abundance(
     Examples
     --------
     >>> ss.pl.abundance(adata, "sample", "condition")
+    >>> ss.pl.abundance(adata, "sample", "condition", parent={"CD3": "+"}, paired_by="donor")
     """
-    table = counts(adata, sample_key, key)
-    if table.n_obs == 0:
-        raise ValueError("`adata` has no cells, so there is nothing to plot.")
-    n_cells = np.asarray(table.X)
-    shown = _pick_clusters(list(table.var_names), n_cells.sum(axis=0), clusters)
-    percent = 100 * n_cells[:, shown] / n_cells.sum(axis=1, keepdims=True)
+    partition = read_partition(adata, key)
+    named = clusters_of(partition)
+    table = count_table(partition, sample_key, parent)
+    shown = _pick_clusters(partition, table, clusters)
+    percent = percentages(table)[shown].to_numpy()
     conditions, condition, colors = _read_conditions(adata, table, groupby)
-    named = read_clusters(adata, key, None)
+    donors = [] if paired_by is None else _read_donors(adata, table, paired_by, condition)
     captions = dict(zip(named.names, named.captions, strict=True))
-    texts = [captions.get(name, shorten(name)) for name in table.var_names[shown]]
+    rows = [captions.get(name, shorten(name)) for name in shown]
     legend = [shorten(name) for name in conditions]
 
-    row_height = _ROW_GAP + _LANE_HEIGHT * len(conditions)
-    width = _WIDTH + text_width(texts) + (text_width([*legend, groupby]) + 30 if groupby else 0)
-    ax = axes_or_new(ax, width, max(row_height * len(shown) + 40, 16 * len(conditions) + 40))
-    lane = _LANE_HEIGHT / row_height
+    lane = _PAIRED_LANE_HEIGHT if donors else _LANE_HEIGHT
+    row_height = _ROW_GAP + lane * len(conditions)
+    margins = text_width(rows), text_width([*legend, groupby]) + 30 if groupby else 0
+    height = max(row_height * len(shown), 16 * len(conditions)) + 40
+    ax = axes_or_new(ax, _WIDTH + sum(margins), height)
+    keep_margins(ax, *margins)
+    lane, places = lane / row_height, np.empty_like(percent)
     for number, color in enumerate(colors):
-        of_condition = percent[condition == number]
+        own = (condition == number) & np.isfinite(percent[:, 0])
         middles = np.arange(len(shown)) + (number - (len(colors) - 1) / 2) * lane
         # Samples keep their order within the lane, so equal shares do not hide each other.
-        spread = np.linspace(-0.3, 0.3, len(of_condition) + 2)[1:-1, None] * lane
-        ax.scatter(of_condition.ravel(), (middles + spread).ravel(), color=color, **_POINT)
-        medians = np.median(of_condition, axis=0)
-        ax.vlines(medians, middles - lane / 2, middles + lane / 2, color="black", linewidth=1.2)
-    _frame(ax, texts, max(1.08 * percent.max(), 0.1))
+        spread = np.linspace(-0.3, 0.3, own.sum() + 2)[1:-1, None] * lane
+        places[own] = middles + spread * (not donors)
+        ax.scatter(percent[own].ravel(), places[own].ravel(), color=color, **_POINT)
+        if own.any():
+            reach = lane / (4 if donors else 2)
+            medians = np.median(percent[own], axis=0)
+            ax.vlines(medians, middles - reach, middles + reach, color="black", linewidth=1.2)
+    for samples in donors:
+        samples = samples[np.isfinite(percent[samples, 0])]
+        ax.plot(percent[samples], places[samples], **_PAIRING)
+    _frame(ax, rows, 1.08 * np.fmax.reduce(percent, axis=None, initial=0.1))
+    ax.set_xlabel(f"% of {_describe(parent)}", fontsize=FONT_SIZE, **LITERAL)
     if groupby is not None:
         side_legend(ax, [swatch(color) for color in colors], legend, title=" ")
         ax.get_legend().get_title().set(text=shorten(groupby), **LITERAL)  # type: ignore[union-attr]
     return show_or_return(ax, show)
 
 
-def _pick_clusters(
-    names: list[str], sizes: NDArray[np.integer], wanted: Iterable[str] | str | None
-) -> list[int]:
+def _pick_clusters(partition: Partition, table: AnnData, wanted: Any) -> list[str]:
+    names = list(table.var_names)
     if wanted is not None:
-        is_one = isinstance(wanted, str) or not isinstance(wanted, Iterable)
-        if found := find_clusters([wanted] if is_one else wanted, names, "clusters"):
-            return found
-        raise ValueError("`clusters` is empty. Name at least one, or leave it out.")
+        wanted = texts(wanted if np.iterable(wanted) and not isinstance(wanted, str) else [wanted])
+        if wanted and set(wanted) <= set(names):
+            return list(dict.fromkeys(wanted))
+        partition.find(wanted, "clusters")
+        raise ValueError(f"`clusters` must lie within `parent`, which has {listed(names)}.")
     if len(names) > _MOST_CLUSTERS:
         warn(
             f"Showing the {_MOST_CLUSTERS} largest of {len(names):,} clusters. Name others with "
             "`clusters`."
         )
-    return sorted(np.argsort(-sizes, kind="stable")[:_MOST_CLUSTERS].tolist())
+    largest = np.argsort(-np.asarray(table.X).sum(axis=0), kind="stable")[:_MOST_CLUSTERS]
+    return [names[at] for at in sorted(largest)]
+
+
+def _describe(parent: Any) -> str:
+    if parent is None:
+        return "the sample's cells"
+    if isinstance(parent, Mapping):
+        terms = (f"{name}{'' if str(at)[:1] in '+-' else ' '}{at}" for name, at in parent.items())
+        return f"the sample's {shorten(' '.join(terms), 48)} cells"
+    return f"the sample's cells in {shorten(parent) if isinstance(parent, str) else 'the parent'}"
+
+
+def _of_samples(
+    adata: AnnData, table: AnnData, option: str, column: str
+) -> tuple[list[str], NDArray[np.intp]]:
+    """The values of a column that describes samples, and each sample's position among them."""
+    read_groups(adata, option, column)
+    if column not in table.obs:
+        raise ValueError(
+            f"adata.obs[{column!r}] differs between the cells of one sample. Name a column that "
+            "describes whole samples, or make each sample's parts samples of their own."
+        )
+    return groups_in(table, column)
+
+
+def _read_donors(
+    adata: AnnData, table: AnnData, paired_by: str, condition: NDArray[np.intp]
+) -> list[NDArray[np.intp]]:
+    """Each donor's samples, in the order of their conditions."""
+    names, donor = _of_samples(adata, table, "paired_by", paired_by)
+    order = np.argsort(condition, kind="stable")
+    donors = [order[donor[order] == number] for number in range(len(names))]
+    if not any(np.ptp(condition[samples]) for samples in donors):
+        raise ValueError(
+            f"No value of adata.obs[{paired_by!r}] has samples in two conditions, so there is "
+            "nothing to join. Name the conditions with `groupby`, and the donors with `paired_by`."
+        )
+    return donors
 
 
 def _read_conditions(
@@ -133,13 +192,7 @@ def _read_conditions(
     """The conditions' names, each sample's position among them, and their colours."""
     if groupby is None:
         return [""], np.zeros(table.n_obs, dtype=np.intp), [LINE_COLOR]
-    read_groups(adata, "groupby", groupby)
-    if groupby not in table.obs:
-        raise ValueError(
-            f"adata.obs[{groupby!r}] differs between the cells of one sample. Name a column that "
-            "describes whole samples, or make each sample's parts samples of their own."
-        )
-    names, condition = read_groups(table, "groupby", groupby)
+    names, condition = _of_samples(adata, table, "groupby", groupby)
     if len(names) > _MOST_CONDITIONS:
         raise ValueError(
             f"adata.obs[{groupby!r}] has {len(names):,} different values, and at most "
@@ -152,18 +205,17 @@ def _read_conditions(
     return names, condition, colors
 
 
-def _frame(ax: Axes, texts: list[str], most: float) -> None:
+def _frame(ax: Axes, rows: list[str], most: float) -> None:
     use_root_scale(ax)
     ticks = [0.0]
     for tick in _TICKS:
         if tick <= most and tick**0.5 - ticks[-1] ** 0.5 > _CLOSEST_TICKS * most**0.5:
             ticks.append(tick)
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks], fontsize=FONT_SIZE)
-    size = fitting_font(axes_size(ax)[1], len(texts))
-    ax.set_yticks(range(len(texts)), texts, fontsize=size, **LITERAL)
-    ax.set(xlim=(-4e-4 * most, most), ylim=(len(texts) - 0.5, -0.5))
-    ax.set_xlabel("% of the sample's cells", fontsize=FONT_SIZE)
-    for row in range(0, len(texts), 2):
+    size = fitting_font(axes_size(ax)[1], len(rows))
+    ax.set_yticks(range(len(rows)), rows, fontsize=size, **LITERAL)
+    ax.set(xlim=(-4e-4 * most, most), ylim=(len(rows) - 0.5, -0.5))
+    for row in range(0, len(rows), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="black", alpha=0.05, linewidth=0, zorder=0)
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)

@@ -17,6 +17,7 @@ from .._messages import warn
 from .._names import feature_list
 from .._store import GeneNames, Partition, choose_naming, read_partition
 from ._clusters import Clusters, clusters_of
+from ._features import Gated, read_gated
 from ._figure import (
     FONT_SIZE,
     LITERAL,
@@ -33,11 +34,9 @@ from ._figure import (
 )
 from ._panels import (
     BOUNDARY_STYLE,
-    ByBatch,
     bin_edges,
     columns_for,
     panels,
-    read_by_batch,
     style_ticks,
 )
 
@@ -74,7 +73,8 @@ def boundaries(
         Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
     features
         Which features or genes to plot. By default, of those that `adata` still has, the
-        ones with boundaries, or all if none has any.
+        ones with boundaries, or all if none has any. For a marker that was not clustered, the
+        boundary is estimated for this plot.
     key
         The `key_added` of that result, or any column that :func:`~scamp_sc.tl.annotate` named.
     markers
@@ -104,12 +104,16 @@ def boundaries(
     clusters = clusters_of(partition, markers=naming is not partition)
     names = wanted or _features_with_boundaries(naming)
     if naming is partition and (partition.space.batches if by_batch is None else by_batch):
-        axes = _ridge_panels(ax, read_by_batch(partition, names, aligned=aligned), clusters)
+        shown = read_gated(partition, names, by_batch=True, aligned=aligned)
+        axes = _ridge_panels(ax, shown, clusters)
     else:
-        values = naming.space.values(names)
+        if naming is partition:
+            _, _, values, cuts = read_gated(partition, names)
+        else:
+            values, cuts = naming.space.values(names), [naming.cuts_of(name) for name in names]
         axes = panels(ax, len(names), "features", _PANEL, columns_for(len(names)))
-        for panel, name, column in zip(axes, names, values.T, strict=True):
-            _draw_histogram(panel, column, naming.cuts_of(name), clusters)
+        for panel, column, own_cuts in zip(axes, values.T, cuts, strict=True):
+            _draw_histogram(panel, column, np.ravel(own_cuts), clusters)
         axes[0].set_ylabel("√cells", fontsize=FONT_SIZE)
     for panel, name in zip(axes, names, strict=True):
         panel.set_title(shorten(name, 24), fontsize=FONT_SIZE + 1, pad=3, **LITERAL)
@@ -145,9 +149,7 @@ def _list_clusters(ax: Axes, clusters: Clusters) -> None:
     widen_figure(ax, n_columns * (text_width(names) + 2.5 * FONT_SIZE) + 2 * FONT_SIZE)
 
 
-def _ridge_panels(
-    ax: Axes | Sequence[Axes] | None, shown: ByBatch, clusters: Clusters
-) -> list[Axes]:
+def _ridge_panels(ax: Axes | Sequence[Axes] | None, shown: Gated, clusters: Clusters) -> list[Axes]:
     count, n_ridges = len(shown.cuts), len(shown.names)
     n_columns = ceil(count / ceil(count / _MOST_RIDGE_COLUMNS))
     height = np.clip(_RIDGES_HEIGHT / n_ridges, *_RIDGE_HEIGHTS) * n_ridges + 4 * FONT_SIZE
@@ -165,14 +167,14 @@ def _draw_ridges(
     ax: Axes,
     values: NDArray[np.floating],
     batch: NDArray[np.intp],
-    cuts: NDArray[np.float64],
+    cuts: Sequence[NDArray[np.float64]],
     clusters: Clusters,
 ) -> None:
     """A histogram for each batch, the first on top, each as high as the others."""
     counted = (batch >= 0) & (clusters.of_row >= 0) & np.isfinite(values)
     values, batch = values[counted].astype(np.float64), batch[counted]
     cluster = clusters.of_row[counted]
-    edges = bin_edges(values, cuts.ravel())
+    edges = bin_edges(values, np.concatenate(cuts))
     bases = np.arange(len(cuts))[::-1]
     for base, rows, own_cuts in zip(bases, members_of(batch, len(cuts)), cuts, strict=True):
         # A small batch needs wider bins.

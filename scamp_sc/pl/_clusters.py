@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
+from textwrap import fill
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._checks import optional_flag
-from .._store import GeneNames, Partition, read_genes, read_partition, require_genes
+from .._store import GeneNames, Partition, read_genes, require_genes
 from .._store.columns import recoded
 from .._store.encode import short_names_by_hand
 from ._figure import shorten
 
 _MOST_CAPTION_CHARACTERS = 80
+_BETWEEN_TERMS = re.compile(r"(?<=[-+),]) (?![^(]*\))")
+_OVERHANG = 6  # characters by which a line may be too long before a term is broken
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,13 +43,11 @@ class Clusters:
         return list(map(caption, self.names, self.labels))
 
 
-def read_clusters(adata: AnnData, key: str, markers: bool | None) -> Clusters:
-    """The clusters under `key`. `markers=None` takes the names of `tl.annotate` if it can."""
-    return clusters_of(read_partition(adata, key), markers)
+def clusters_of(partition: Partition, markers: bool | None = None) -> Clusters:
+    """`markers=None` takes the names of `tl.annotate` if it can.
 
-
-def clusters_of(partition: Partition, markers: bool | None) -> Clusters:
-    """A column that is neither a result nor annotated has names, and no labels."""
+    A column that is neither a result nor annotated has names, and no labels.
+    """
     if partition.adata.n_obs == 0:
         raise ValueError("`adata` has no cells, so there is nothing to plot.")
     present = partition.present
@@ -69,13 +71,19 @@ def clusters_of(partition: Partition, markers: bool | None) -> Clusters:
 
 
 def caption(name: str, label: str) -> str:
-    """A cluster's name, and as many of its label's terms as fit on a line."""
-    if label == name:
-        return shorten(name, _MOST_CAPTION_CHARACTERS)
-    if len(label) > _MOST_CAPTION_CHARACTERS:
-        terms, comma, _ = label[:_MOST_CAPTION_CHARACTERS].rpartition(", ")
-        label = f"{terms}, …" if comma else shorten(label, _MOST_CAPTION_CHARACTERS)
-    return f"{shorten(name)}: {label}"
+    """A cluster's name, and its short name if that is another."""
+    return shorten(name if label == name else f"{shorten(name)}: {label}", _MOST_CAPTION_CHARACTERS)
+
+
+def wrapped(text: str, width: int) -> str:
+    """In lines of about `width` characters, which end between terms and outside brackets."""
+    lines = [""]
+    for term in _BETWEEN_TERMS.split(text):
+        if lines[-1] and len(lines[-1]) + 1 + len(term) > width:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {term}".lstrip()
+    style: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    return "\n".join(fill(line, width + _OVERHANG, **style) for line in lines)
 
 
 def _naming(partition: Partition, genes: GeneNames | None) -> tuple[list[str] | None, pd.DataFrame]:

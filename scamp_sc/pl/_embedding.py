@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from textwrap import fill
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,18 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from .._checks import number_between, optional_flag, text
+from .._core.examples import members_of
 from .._input import check_anndata
 from .._store import read_partition
-from ._clusters import Clusters, read_clusters
-from ._coordinates import find_coordinates
+from ._clusters import Clusters, clusters_of, wrapped
+from ._coordinates import Coordinates, find_coordinates
 from ._figure import (
     FONT_SIZE,
     LITERAL,
     UNLABELLED_COLOR,
-    axes_or_new,
     axes_size,
     fitting_font,
+    keep_margins,
     shorten,
     show_or_return,
     side_legend,
@@ -31,16 +32,36 @@ from ._figure import (
     text_width,
     widen_figure,
 )
+from ._panels import panels
 from ._placement import LabelPlacer
 from ._shades import find_shades, is_grouping
 
-_WIDTH, _HEIGHT = 450.0, 400.0
+_LONE_PANEL, _PANEL = (450.0, 400.0), (350.0, 330.0)
+_N_COLUMNS = {1: 1, 2: 2, 4: 2}  # by the number of panels, or else three
+_LEGEND_LOCS = ("auto", "on data", "right margin", "none", None)
 _LABEL_FONT = 7.0
-_ON_DATA = {"ha": "center", "va": "center", "fontsize": _LABEL_FONT, "color": "black", **LITERAL}
+_ON_DATA = {
+    "ha": "center",
+    "va": "center",
+    "ma": "left",
+    "fontsize": _LABEL_FONT,
+    "color": "black",
+    **LITERAL,
+}
 _LINE_CHARACTERS = 22
 _MOST_COVERED = 0.25  # the share of the axes that labels may take
 _SAMPLED_POINTS = 1_000  # of each cluster, to place its label
 _SMALLEST_LEGEND_FONT = 6.0
+_LONGEST_NUMBER = 6  # characters; longer names would cover the cells
+
+
+class _Content(NamedTuple):
+    """What a panel shows: the clusters under `key`, in their colours or else in `shades`."""
+
+    color: str
+    key: str
+    clusters: Clusters
+    shades: NDArray[np.floating] | None
 
 
 def embedding(
@@ -48,16 +69,16 @@ def embedding(
     basis: str | None = None,
     *,
     key: str = "scamp",
-    color: str = "cluster",
+    color: str | Sequence[str] = "cluster",
     layer: str | None = None,
     use_raw: bool | None = None,
     gene_symbols: str | None = None,
     markers: bool | None = None,
     legend_loc: Literal["auto", "on data", "right margin", "none"] | None = "auto",
     size: float | None = None,
-    ax: Axes | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
     show: bool | None = None,
-) -> Axes | None:
+) -> Axes | list[Axes] | None:
     """Plot the cells in two dimensions, with a short label on each cluster.
 
     Parameters
@@ -67,11 +88,12 @@ def embedding(
     basis
         An entry of `adata.obsm`, with or without its `X_`. By default the UMAP, else the t-SNE,
         else the PCA. With none of these, a PCA of the clustered features is drawn and not kept.
+        Spatial coordinates keep their shape.
     key
         The `key_added` of that result, or any column of `adata.obs`, such as your own cell types.
     color
         `"cluster"`, `"confidence"`, a gene or marker, or a column of `adata.obs`. A column of
-        categories takes the place of `key`.
+        categories takes the place of `key`. A list of these gives a panel for each.
     layer, use_raw
         Where a gene's values are. By default where the labels came from, else as in scanpy.
     gene_symbols
@@ -85,90 +107,105 @@ def embedding(
     size
         The area of a point. By default it shrinks as the cells grow in number.
     ax
-        The axes to draw in. By default those of a new figure.
+        Axes for each panel, or one to divide among them. By default those of a new figure.
     show
         Show the figure. By default as `scanpy.settings.autoshow` says.
 
     Returns
     -------
-    The axes, unless the figure is shown.
+    The axes, as a list if there are several panels, unless the figure is shown.
     """
     check_anndata(adata)
-    key, color = text("key", key), text("color", color)
-    _check_choice("legend_loc", legend_loc, ("auto", "on data", "right margin", "none", None))
+    key, basis = text("key", key), None if basis is None else text("basis", basis)
+    is_list = isinstance(color, Iterable) and not isinstance(color, str)
+    if not (colors := [text("color", each) for each in (color if is_list else [color])]):
+        raise ValueError("`color` is empty. Name at least one, or leave it out.")
+    if legend_loc not in _LEGEND_LOCS:
+        raise ValueError(f"`legend_loc` must be one of {_LEGEND_LOCS}, not {legend_loc!r}.")
     size = None if size is None else number_between("size", size, 0)
-    shades: NDArray[np.floating] | None = None
-    if color == "confidence" and (color not in adata.obs or key in adata.uns):
-        shades = read_partition(adata, key).require_result().confidence
-    elif color != "cluster" or (key not in adata.obs and key not in adata.uns):
-        if is_grouping(adata, color):
-            key = color
-        elif color != "cluster":
-            shades = find_shades(
-                adata, color, key, layer=layer, use_raw=use_raw, gene_symbols=gene_symbols
-            )
-    clusters = _find_clusters(adata, key, markers, optional=shades is not None)
-    points, axis_names = find_coordinates(adata, basis, key)
-    placed = np.isfinite(points).all(axis=1)
-    order = np.flatnonzero(placed)[np.argsort(clusters.of_row[placed], kind="stable")]
-    unlabelled, *members = np.split(
-        order, np.searchsorted(clusters.of_row[order], np.arange(len(clusters.names)))
-    )
-    # Small clusters are drawn last, on top of the large.
-    drawn = [int(at) for at in np.argsort(-clusters.sizes, kind="stable") if len(members[at])]
-    if not drawn and (shades is None or not len(order)):
-        raise ValueError("No clustered cell has finite coordinates. Name another `basis`.")
+    where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
+    contents = [_read_content(adata, each, key, markers, where) for each in colors]
+    coordinates = find_coordinates(adata, basis, contents[0].key)
+    placed = np.isfinite(coordinates.points).all(axis=1)
+    for _, _, clusters, shades in contents:
+        if not (placed if shades is not None else placed & (clusters.of_row >= 0)).any():
+            raise ValueError("No clustered cell has finite coordinates. Name another `basis`.")
 
-    own_figure = ax is None
-    ax = axes_or_new(ax, _WIDTH, _HEIGHT)
-    if size is None:
-        size = float(np.clip(np.prod(axes_size(ax)) / 5 / len(order), 0.25, 24))
-    x, y = points.T
-    style: dict[str, Any] = {"s": size, "linewidths": 0, "rasterized": len(order) > 5_000}
-    blank = unlabelled if shades is None else order[~np.isfinite(shades[order])]
-    if len(blank):
-        ax.scatter(x[blank], y[blank], color=UNLABELLED_COLOR, **style)
-    if shades is None:
-        for at in drawn:  # a scatter of one colour draws many times faster than one of several
-            ax.scatter(x[members[at]], y[members[at]], color=clusters.colors[at], **style)
-    else:
-        _shade(ax, points[order], shades[order], color, style)
-    _dress(ax, axis_names)
-
-    if legend_loc not in (None, "none") and drawn:
-        captions = clusters.captions
-        stacked = [_stacked(captions[at]) for at in drawn]
-        samples = [points[_thinned(members[at])] for at in drawn]
-        on_data = legend_loc == "on data" or (legend_loc == "auto" and _labels_fit(ax, stacked))
-        if not on_data:
-            swatches = clusters.colors if shades is None else ["none"] * len(captions)
-            _list_labels(ax, captions, swatches, drawn, widen=own_figure)
-        texts = stacked if on_data else [shorten(clusters.names[at]) for at in drawn]
-        if on_data or clusters.labels is not None:  # long names alone would cover the cells
-            colors = [clusters.colors[at] for at in drawn]
-            _write_labels(ax, texts, colors, samples, beside=on_data)
-    return show_or_return(ax, show)
+    count, n_columns = len(colors), _N_COLUMNS.get(len(colors), 3)
+    stretch = np.sqrt(np.clip(coordinates.shape or 1, 1 / 2, 3))
+    width, height = _LONE_PANEL if count == 1 else _PANEL
+    axes = panels(ax, count, "colours", (width * stretch, height / stretch), n_columns)
+    listed, margins = set(), np.zeros(n_columns)
+    for number, (panel, content) in enumerate(zip(axes, contents, strict=True)):
+        _dress(panel, coordinates, is_given=ax is not None)
+        members = _draw_cells(panel, coordinates.points, placed, content, size)
+        if count > 1 and content.shades is None:  # the others are named at their colour bars
+            panel.set_title(shorten(content.key), fontsize=FONT_SIZE + 1, **LITERAL)
+        if legend_loc in (None, "none") or not members:
+            continue
+        if not _name_on_data(panel, coordinates, content.clusters, members, legend_loc):
+            if content.shades is None or content.key not in listed:  # once is enough
+                margin = _list_names(panel, content, list(members), is_given=ax is not None)
+                margins[number % n_columns] = max(margins[number % n_columns], margin)
+            listed.add(content.key)
+    if ax is None:
+        widen_figure(axes[0], margins.sum())
+    return show_or_return(axes if count > 1 else axes[0], show)
 
 
-def _find_clusters(adata: AnnData, key: str, markers: bool | None, *, optional: bool) -> Clusters:
-    """Those of a result, or the categories of any column, or none if they are `optional`."""
-    if (
-        optional
-        and key == "scamp"
-        and key not in adata.obs
-        and not optional_flag("markers", markers)
-    ):
+def _read_content(
+    adata: AnnData, color: str, key: str, markers: bool | None, where: dict[str, Any]
+) -> _Content:
+    has_key = key in adata.obs or key in adata.uns
+    if is_grouping(adata, color) and not (color in ("cluster", "confidence") and has_key):
+        key, color = color, "cluster"
+    is_confidence = color == "confidence" and (color not in adata.obs or key in adata.uns)
+    needs_clusters = color == "cluster" or is_confidence or optional_flag("markers", markers)
+    if not (needs_clusters or key != "scamp" or key in adata.obs):
         nobody = np.full(adata.n_obs, -1)
-        return Clusters(of_row=nobody, names=[], colors=[], labels=None, levels=pd.DataFrame())
-    return read_clusters(adata, key, markers)
+        none = Clusters(of_row=nobody, names=[], colors=[], labels=None, levels=pd.DataFrame())
+        return _Content(color, key, none, find_shades(adata, color, None, **where))
+    partition, shades = read_partition(adata, key), None
+    if is_confidence:
+        shades = partition.require_result().confidence
+    elif color != "cluster":
+        shades = find_shades(adata, color, partition, **where)
+    return _Content(color, key, clusters_of(partition, markers), shades)
 
 
-def _check_choice(option: str, value: object, choices: tuple[str | None, ...]) -> None:
-    if value not in choices:
-        raise ValueError(f"`{option}` must be one of {choices}, not {value!r}.")
+def _draw_cells(
+    ax: Axes,
+    points: NDArray[np.floating],
+    placed: NDArray[np.bool_],
+    content: _Content,
+    size: float | None,
+) -> dict[int, NDArray[np.intp]]:
+    """Returns the rows of each cluster that has any, the largest first."""
+    clusters, shades, rows = content.clusters, content.shades, np.flatnonzero(placed)
+    *members, unlabelled = (
+        rows[at] for at in members_of(clusters.of_row[rows], len(clusters.names))
+    )
+    by_size = np.argsort(-clusters.sizes, kind="stable").tolist()
+    drawn = {at: members[at] for at in by_size if len(members[at])}
+    size = size or float(np.clip(np.prod(axes_size(ax)) / 5 / len(rows), 0.25, 24))
+    style: dict[str, Any] = {"s": size, "linewidths": 0, "rasterized": len(rows) > 5_000}
+    blank = unlabelled if shades is None else rows[~np.isfinite(shades[rows])]
+    if len(blank):
+        ax.scatter(*points[blank].T, color=UNLABELLED_COLOR, **style)
+    if shades is not None:
+        _shade(ax, points[rows], shades[rows], content.color, style)
+        return drawn
+    # Small clusters lie on top. A scatter of one colour is many times faster than one of several.
+    for at, own in drawn.items():
+        ax.scatter(*points[own].T, color=clusters.colors[at], **style)
+    return drawn
 
 
-def _dress(ax: Axes, axis_names: list[str]) -> None:
+def _dress(ax: Axes, coordinates: Coordinates, *, is_given: bool) -> None:
+    axis_names = coordinates.names
+    if coordinates.shape is not None:  # a user's axes may share their limits with others
+        ax.set_aspect("equal", adjustable="box" if is_given else "datalim")
+    ax.grid(False)
     ax.set(xticks=[], yticks=[])
     ax.margins(0.08)
     ax.spines[["top", "right"]].set_visible(False)
@@ -197,50 +234,59 @@ def _shade(
     bar.ax.grid(False)
 
 
+def _name_on_data(
+    ax: Axes,
+    coordinates: Coordinates,
+    clusters: Clusters,
+    members: dict[int, NDArray[np.intp]],
+    legend_loc: str | None,
+) -> bool:
+    """Write the clusters' names by their cells if they fit, else at most their numbers."""
+    captions = clusters.captions
+    labels = [wrapped(captions[at], _LINE_CHARACTERS) for at in members]
+    widths = np.array([text_width([label], _LABEL_FONT) + _LABEL_FONT for label in labels])
+    heights = np.array([(label.count("\n") + 1.6) * 1.2 * _LABEL_FONT for label in labels])
+    # On a slide the clusters mingle, and no name has a place.
+    is_slide = coordinates.shape is not None and legend_loc == "auto"
+    fit = not is_slide and widths @ heights <= _MOST_COVERED * np.prod(axes_size(ax))
+    in_full = legend_loc == "on data" or (legend_loc == "auto" and bool(fit))
+    if not in_full:
+        labels = [clusters.names[at] for at in members]
+        if is_slide or max(map(len, labels)) > _LONGEST_NUMBER:
+            return False
+    box = {"boxstyle": "round,pad=0.2", "facecolor": (1, 1, 1, 0.85), "linewidth": 0.8}
+    texts = [
+        ax.text(0, 0, label, bbox={**box, "edgecolor": clusters.colors[at]}, **_ON_DATA)
+        for label, at in zip(labels, members, strict=True)
+    ]
+    samples = [coordinates.points[_thinned(rows)] for rows in members.values()]
+    LabelPlacer(ax, texts, samples, beside=in_full)
+    return in_full
+
+
 def _thinned(rows: NDArray[np.intp]) -> NDArray[np.intp]:
     return rows[:: -(-len(rows) // _SAMPLED_POINTS)]
 
 
-def _stacked(caption: str) -> str:
-    if ", " in caption:
-        return caption.replace(", …", " …").replace(", ", ",\n")
-    return fill(caption, _LINE_CHARACTERS, break_long_words=False, break_on_hyphens=False)
-
-
-def _labels_fit(ax: Axes, labels: list[str]) -> bool:
-    widths = np.array([text_width([label], _LABEL_FONT) + _LABEL_FONT for label in labels])
-    heights = np.array([(label.count("\n") + 1.6) * 1.2 * _LABEL_FONT for label in labels])
-    return bool(widths @ heights <= _MOST_COVERED * np.prod(axes_size(ax)))
-
-
-def _write_labels(
-    ax: Axes,
-    labels: list[str],
-    colors: list[str],
-    samples: list[NDArray[np.floating]],
-    *,
-    beside: bool,
-) -> None:
-    box = {"boxstyle": "round,pad=0.2", "facecolor": (1, 1, 1, 0.85), "linewidth": 0.8}
-    texts = [
-        ax.text(0, 0, label, bbox={**box, "edgecolor": color}, multialignment="left", **_ON_DATA)
-        for label, color in zip(labels, colors, strict=True)
-    ]
-    LabelPlacer(ax, texts, samples, beside=beside)
-
-
-def _list_labels(
-    ax: Axes, captions: list[str], colors: list[str], drawn: list[int], *, widen: bool
-) -> None:
-    height = axes_size(ax)[1] / 1.2  # a legend spaces its lines more widely than an axis
+def _list_names(ax: Axes, content: _Content, drawn: list[int], *, is_given: bool) -> float:
+    """A legend of as many clusters as fit, the largest first. Returns its width."""
+    (width, height), clusters = axes_size(ax), content.clusters
+    # A figure of our own grows to hold the legend. The user's axes share their room with it.
+    most = max(int(width / 2 / (0.6 * _SMALLEST_LEGEND_FONT)), _LINE_CHARACTERS) if is_given else 80
+    captions = [wrapped(each, most) for each in clusters.captions]
+    height /= 1.2  # a legend spaces its lines more widely than an axis
+    lines = np.cumsum([captions[at].count("\n") + 1 for at in drawn])
     room = max(int(height / (1.25 * _SMALLEST_LEGEND_FONT)), 2)
-    listed = sorted(drawn if len(drawn) <= room else drawn[: room - 1])
+    listed = sorted(drawn if lines[-1] <= room else drawn[: max(np.sum(lines < room), 1)])
     texts = [captions[at] for at in listed]
-    handles = [swatch(colors[at]) for at in listed]
+    handles = [swatch(clusters.colors[at] if content.shades is None else "none") for at in listed]
     if len(listed) < len(drawn):
         texts.append(f"and {len(drawn) - len(listed):,} smaller clusters")
         handles.append(swatch("none"))
-    font = fitting_font(height, len(texts))
+    font = fitting_font(height, min(lines[-1], room))
+    if is_given:
+        font = min(font, max(width / 2 / text_width(texts, 1.0), _SMALLEST_LEGEND_FONT))
     side_legend(ax, handles, texts, fontsize=font, labelspacing=0.4, borderaxespad=0.2)
-    if widen:
-        widen_figure(ax, text_width(texts, font) + 4 * font)
+    margin = text_width(texts, font) + 3 * font
+    keep_margins(ax, right=margin)
+    return margin

@@ -11,6 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 from numpy.typing import ArrayLike
@@ -23,16 +24,35 @@ LINE_COLOR = "#444444"
 UNLABELLED_COLOR = "lightgray"  # as in scanpy
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties under which a name with `$` or `_` is drawn as it is."""
+_MOST_MARGINS = 0.65  # of the axes that a user gave
+
+
+def new_figure(width: float, height: float) -> Figure:
+    size = width / POINTS_PER_INCH, height / POINTS_PER_INCH
+    return plt.figure(figsize=size, layout="constrained")
 
 
 def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
     """`ax`, or else the axes of a new figure of this size."""
     if ax is None:
-        size = (width / POINTS_PER_INCH, height / POINTS_PER_INCH)
-        ax = plt.figure(figsize=size, layout="constrained").add_subplot()
+        ax = new_figure(width, height).add_subplot()
     check_axes(ax)
     ax.grid(False)
     return ax
+
+
+def keep_margins(ax: Axes, left: float = 0, right: float = 0, top: float = 0) -> None:
+    """Shrink axes whose figure has no layout, so that the texts around them cover no neighbour."""
+    if isinstance(
+        ax.figure.figure.get_layout_engine(), ConstrainedLayoutEngine | TightLayoutEngine
+    ):
+        return
+    (width, height), box = axes_size(ax), ax.get_position()
+    across = np.array([left, right]) / max(width, (left + right) / _MOST_MARGINS)
+    up = min(top / height, _MOST_MARGINS / 2)
+    x, share = box.x0 + across[0] * box.width, 1 - across.sum()
+    ax.set_position((x, box.y0, share * box.width, (1 - up) * box.height))
+    ax.set_in_layout(True)  # for a later `tight_layout`
 
 
 def check_axes(ax: object) -> None:
@@ -73,6 +93,15 @@ def fitting_font(room: float, n_lines: int) -> float:
 def shorten(text: str, most: int = 32) -> str:
     """At most `most` characters. The middle goes, since channel names differ at either end."""
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
+
+
+def percent_text(share: float) -> str:
+    """With one decimal, or as many as a rare cluster needs."""
+    return (
+        f"{share:.1%}"
+        if share >= 0.001
+        else f"{np.format_float_positional(100 * share, 1, fractional=False)}%"
+    )
 
 
 def swatch(color: Any, marker: str = "o", **style: Any) -> Line2D:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
@@ -17,17 +16,15 @@ from scipy.ndimage import gaussian_filter
 
 from .._align import cross_table, members_of
 from .._checks import flag
-from .._input import aligned as in_row_order
-from .._store import Partition, read_partition
-from ..get import cells
+from .._store import read_partition
+from ..get._parent import read_parent
+from ._features import read_gated
 from ._figure import FONT_SIZE, LITERAL, shorten, show_or_return
 from ._panels import (
     BOUNDARY_STYLE,
-    ByBatch,
     bin_edges,
     columns_for,
     panels,
-    read_by_batch,
     style_ticks,
 )
 
@@ -60,9 +57,10 @@ def gates(
     adata
         Annotated data matrix with a result of :func:`~scamp_sc.tl.scamp`.
     x, y
-        Two of the clustered features.
+        Two markers or genes. One that was not clustered is not aligned between batches, and its
+        boundary, if it has one, is estimated for this plot.
     key
-        The `key_added` of that result.
+        The `key_added` of that result, a cut, a merge, cell types, or any other clustering.
     parent
         The cells to plot: a phenotype for :func:`~scamp_sc.get.cells`, such as `{"CD3": "+"}`,
         one or more clusters, or a boolean mask. By default all that have a cluster.
@@ -84,19 +82,16 @@ def gates(
     --------
     >>> ss.pl.gates(adata, "CD4", "CD8", parent={"CD3": "+"}, by_batch=True)
     """
-    result = read_partition(adata, key)
-    features = [str(x), str(y)]
-    if flag("by_batch", by_batch):
-        shown = read_by_batch(result, features, aligned=flag("aligned", aligned))
-    else:
-        cuts = [result.cuts_of(name)[None] for name in features]
-        shown = ByBatch([""], result.codes.clip(max=0), result.space.values(features), cuts)
-    rows = _parent_rows(result, parent) & (shown.of_row >= 0) & np.isfinite(shown.values).all(1)
+    partition, features = read_partition(adata, key), [str(x), str(y)]
+    by_batch, aligned = flag("by_batch", by_batch), flag("aligned", aligned)
+    rows = read_parent(partition, parent).rows
+    shown = read_gated(partition, features, by_batch=by_batch, aligned=aligned)
+    rows = rows & (shown.of_row >= 0) & np.isfinite(shown.values).all(axis=1)
     if not rows.any():
         which = "of `adata`" if parent is None else "in `parent`"
         raise ValueError(f"No cell {which} has a cluster under {key!r}. Plot other cells.")
     values = shown.values[rows].astype(np.float64)
-    edges = [bin_edges(values[:, axis], shown.cuts[axis].ravel()) for axis in (0, 1)]
+    edges = [bin_edges(values[:, axis], np.concatenate(shown.cuts[axis])) for axis in (0, 1)]
 
     count = len(shown.names)
     n_columns = columns_for(count)
@@ -115,27 +110,6 @@ def gates(
         if not in_grid or number % n_columns == 0:
             panel.set_ylabel(shorten(features[1], 24), fontsize=FONT_SIZE + 1, **LITERAL)
     return show_or_return(axes if count > 1 else axes[0], show)
-
-
-def _parent_rows(result: Partition, parent: Any) -> NDArray[np.bool_]:
-    adata = result.adata
-    if parent is None:
-        return np.ones(adata.n_obs, dtype=bool)
-    if isinstance(parent, Mapping):
-        return cells(adata, parent, key=result.key)
-    if isinstance(parent, str) or not isinstance(parent, Iterable):
-        parent = [parent]
-    given = np.asarray(
-        in_row_order(parent, adata.obs_names) if hasattr(parent, "shape") else list(parent)
-    )
-    if pd.api.types.infer_dtype(given.ravel(), skipna=False) == "boolean":
-        if given.shape != (adata.n_obs,):
-            raise ValueError(
-                f"`parent` is a mask of shape {given.shape}, and must have one value for each of "
-                f"the {adata.n_obs:,} cells."
-            )
-        return given.astype(bool)
-    return np.isin(result.codes, result.find(given.ravel(), "parent"))
 
 
 def _draw_density(ax: Axes, values: NDArray[np.float64], edges: list[NDArray[np.float64]]) -> None:

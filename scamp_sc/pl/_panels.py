@@ -1,67 +1,22 @@
-"""What the plots of markers' values share: a grid of panels, bins, and a panel for each batch."""
+"""What the plots of markers' values share: a grid of panels, and bins."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from math import ceil, sqrt
-from typing import Any, NamedTuple
+from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from .._messages import warn
-from .._names import find_features, suggest
-from .._store import Partition
-from ._figure import FONT_SIZE, POINTS_PER_INCH, check_axes
+from ._figure import FONT_SIZE, check_axes, new_figure
 
 BOUNDARY_STYLE: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": (0, (3, 2))}
 
-_MOST_BATCHES = 64
 _MOST_BINS = 70
 _TAIL = 0.0002  # the share of cells at either end that may fall outside a histogram
-
-
-class ByBatch(NamedTuple):
-    """Some features in the batches that are shown, which go by position in `names`."""
-
-    names: list[str]
-    of_row: NDArray[np.intp]  # -1 for a row that is not shown
-    values: NDArray[np.floating]  # rows × features
-    cuts: list[NDArray[np.float64]]  # for each feature, batches × boundaries
-
-
-def read_by_batch(result: Partition, features: list[str], *, aligned: bool) -> ByBatch:
-    """The values and the boundaries, in each batch's own units unless `aligned`."""
-    space = result.require_result().space
-    batches = space.require_batches()
-    find_features(features, space.features, "the clustered features")
-    values = space.values(features, aligned=aligned)
-    cuts = [np.tile(result.cuts_of(name), (len(batches.names), 1)) for name in features]
-    if not aligned:
-        cuts = [
-            batches.in_own_units(shared[0], [space.features.index(name)] * shared.shape[1])
-            for name, shared in zip(features, cuts, strict=True)
-        ]
-    of_row = np.where(result.codes >= 0, batches.of_row, -1)
-    if not (of_row >= 0).any():
-        raise ValueError(
-            f"No cell of `adata` has a cluster under {result.key!r}. Plot other cells."
-        )
-    sizes = np.bincount(of_row + 1, minlength=len(batches.names) + 1)[1:]
-    shown = np.flatnonzero(sizes)
-    if len(shown) > _MOST_BATCHES:
-        warn(
-            f"Showing the {_MOST_BATCHES} largest of {len(shown):,} batches. To see others, plot "
-            f"their cells: `adata[adata.obs[{batches.key!r}].isin(...)]`."
-        )
-        shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_BATCHES])
-    position = np.full(len(sizes) + 1, -1)
-    position[shown] = np.arange(len(shown))
-    names = [batches.names[number] for number in shown]
-    return ByBatch(names, position[of_row], values, [each[shown] for each in cuts])
 
 
 def style_ticks(ax: Axes) -> None:
@@ -86,8 +41,7 @@ def panels(
     """`count` axes: those given, parts of the one given, or new ones, each of the size `panel`."""
     n_rows = ceil(count / n_columns)
     if ax is None:
-        size = np.multiply(panel, (n_columns, n_rows)).clip(min=(220, 130))
-        figure = plt.figure(figsize=tuple(size / POINTS_PER_INCH), layout="constrained")
+        figure = new_figure(*np.multiply(panel, (n_columns, n_rows)).clip(min=(220, 130)))
         grid = figure.add_gridspec(n_rows, n_columns)
         return [figure.add_subplot(grid[index]) for index in range(count)]
     given = list(np.ravel(np.array(ax, dtype=object)))
@@ -126,12 +80,3 @@ def bin_edges(values: NDArray[np.float64], cuts: NDArray[np.float64]) -> NDArray
     step = min(step, 4 * width)
     width = step * max(round(width / step), 1)
     return low - step / 2 + width * np.arange(int((high - low + step / 2) / width) + 2)
-
-
-def find_clusters(wanted: Iterable[object], names: Sequence[str], option: str) -> list[int]:
-    """The positions among `names` of the clusters that an option asks for."""
-    position = {name: index for index, name in enumerate(names)}
-    for name in (texts := [str(each) for each in wanted]):
-        if name not in position:
-            raise KeyError(f"`{option}`: there is no cluster {name!r}. {suggest(name, names)}")
-    return [position[name] for name in dict.fromkeys(texts)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from .._checks import optional_flag
 from .._input import Source
-from .._names import suggest
-from .._store import Space, obs_column, read_genes, read_partition
+from .._store import Partition, Space, feature_spaces, obs_column
+from ._features import find_spaces
 
 
 def is_grouping(adata: AnnData, column: str) -> bool:
@@ -27,7 +27,7 @@ def is_grouping(adata: AnnData, column: str) -> bool:
 def find_shades(
     adata: AnnData,
     color: str,
-    key: str,
+    partition: Partition | None,
     *,
     layer: str | None,
     use_raw: bool | None,
@@ -36,33 +36,15 @@ def find_shades(
     """A number for each row, or NaN."""
     if color in adata.obs:
         return obs_column(adata, color).to_numpy(dtype=np.float64, na_value=np.nan)
-    if layer is None and optional_flag("use_raw", use_raw) is None:
-        places = list(_usual_places(adata, key))
+    spaces: Iterable[Space]
+    if layer is not None or optional_flag("use_raw", use_raw) is not None:
+        spaces = [Space(adata, Source.from_options(layer=layer, use_raw=use_raw))]
+    elif partition is not None:
+        spaces = feature_spaces(partition)
     else:
-        places = [Space(adata, Source.from_options(layer=layer, use_raw=use_raw))]
+        spaces = [space for at in (Source("raw"), Source()) if (space := Space(adata, at)).is_there]
     if gene_symbols is not None:
-        places = [
-            replace(genes, symbols=gene_symbols) for genes in places if genes.source.kind != "obsm"
-        ]
-        having = [genes for genes in places if gene_symbols in genes.source.var(adata)]
-        places = having or places
-    for genes in places:
-        if color in genes.names:
-            return genes.values([color])[:, 0]
-    known = [*adata.obs.columns, *(name for genes in places for name in genes.names)]
-    raise KeyError(
-        f"`color` names no column of adata.obs, gene or marker: {color!r}. "
-        f"{suggest(color, ['cluster', 'confidence', *known])}"
-    )
-
-
-def _usual_places(adata: AnnData, key: str) -> Iterator[Space]:
-    """What named the clusters, what was clustered, and then where scanpy looks."""
-    if key in adata.obs:
-        partition = read_partition(adata, key)
-        if (genes := read_genes(partition, quietly=True)) is not None and genes.is_there:
-            yield genes.space
-        if partition.stored is not None and partition.space.is_there:
-            yield partition.space
-    plain = (Space(adata, source) for source in (Source("raw"), Source()))
-    yield from (space for space in plain if space.is_there)
+        spaces = [replace(at, symbols=gene_symbols) for at in spaces if at.source.kind != "obsm"]
+        spaces = [at for at in spaces if gene_symbols in at.source.var(adata)] or spaces
+    (space,) = find_spaces(spaces, [color], others=["cluster", "confidence", *adata.obs.columns])
+    return space.values([color])[:, 0]
