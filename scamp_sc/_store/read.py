@@ -75,6 +75,7 @@ def _read_result(adata: AnnData, key: str, stored: Entry) -> Partition:
 
 def _stored_codes(adata: AnnData, key: str, stored: Entry) -> NDArray[np.int32] | None:
     """Subsetting drops categories, and people rename them, so go by the texts of any column."""
+    labels = partly_known = None
     for suffix, known in (
         ("_label", texts(stored["labels"][: int(stored["n_clusters"])])),
         ("_short", texts(stored.get("short", ()))),
@@ -83,9 +84,12 @@ def _stored_codes(adata: AnnData, key: str, stored: Entry) -> NDArray[np.int32] 
         if key + suffix in adata.obs:
             codes, names = _groups_in(adata, key + suffix)
             found = pd.Index(known, dtype=object).get_indexer(pd.Index(names, dtype=object))
-            if (found >= 0).all():
+            # Numbers that no longer follow the labels were edited, and say nothing.
+            if (found >= 0).all() and (labels is None or one_to_one(codes, labels) is not None):
                 return recoded(codes, found)
-    return None
+            if suffix == "_label":
+                labels, partly_known = codes, recoded(codes, found) if (found >= 0).any() else None
+    return partly_known
 
 
 def _groups_in(adata: AnnData, key: str) -> tuple[NDArray[np.int32], list[str]]:

@@ -73,7 +73,7 @@ def commit(adata: AnnData, *results: Fields, copy: bool = False) -> AnnData | No
         draft.add(fields)
     if draft.lost and not copy:
         warn(
-            f"The names or edits that you made in {listed(draft.lost)} of adata.obs go with the "
+            f"What you named or edited in {listed(draft.lost)} of adata.obs goes with the "
             "old result. To keep such work, use `tl.merge`, a column of your own, or another "
             "`key_added`."
         )
@@ -128,6 +128,7 @@ def _make_way(draft: _Draft, fields: Fields) -> None:
     gone = [key, *(_dependants(draft, key) if fields.kind in PARTITIONS else ())]
     records = {name: record_of(draft, name) for name in gone}
     draft.lost += [column for name in gone for column in edited_columns(draft, name)]
+    draft.lost += [name for name in gone[1:] if _was_named(name, draft.uns.get(name))]
     columns = {name + end for name in gone for end in records[name].obs}
     matrices = {name + end for name in gone for end in records[name].obsm} & set(draft.obsm)
     if (
@@ -164,6 +165,11 @@ def _dependants(draft: _Draft, key: str) -> Iterator[str]:
         if parent_of(name, entry) == key != name and not edited_columns(draft, name):
             yield name
             yield from _dependants(draft, name)
+
+
+def _was_named(key: str, entry: Any) -> bool:
+    """Whether this is a cut under a key that the user chose."""
+    return kind_of(entry) == CUT and key != f"{entry['derived_from']}_{entry.get('n_clusters')}"
 
 
 def _reads(entry: Entry, matrix: str) -> bool:

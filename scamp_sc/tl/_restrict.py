@@ -49,6 +49,11 @@ class Restriction:
             parent, chosen, np.isin(parent.codes, chosen) & _input.choose_rows(adata, mask_obs)
         )
 
+    @property
+    def batch_key(self) -> str | None:
+        batches = self.parent.space.batches
+        return batches.key if batches is not None and batches.key in self.parent.adata.obs else None
+
     def choose(self, options: dict[str, Any]) -> Choice:
         """The values behind the parent, as far as the user's options leave that open."""
         adata, space = self.parent.adata, self.parent.space

@@ -97,7 +97,7 @@ def scamp(
         A key and some of its clusters, as in `("scamp", ["0", "2"])`. Their cells are clustered
         afresh into `"0-2,0"`, `"0-2,1"`, …, and the other cells keep their clusters. The values
         are those behind that key: of a plain PCA, genes and components are chosen anew from these
-        cells, and any other embedding, such as an integrated one, is kept.
+        cells, and any other embedding, such as an integrated one, is kept. So is its `batch_key`.
     batch_key
         The column of `obs` that holds each cell's batch or sample. Each marker's levels are
         aligned between the batches before the cells are clustered, and the shares of the
@@ -220,6 +220,7 @@ def scamp(
         choice = _input.choose(adata, mask_obs=mask_obs, **matrix)
     else:
         choice = restriction.choose(matrix)
+        batch_key = restriction.batch_key if batch_key is None else batch_key
     key = ("scamp_R" if restriction else "scamp") if key_added is None else key_added
     settings = _options.check_search(
         _options.resolve_method(method, is_embedding=choice.is_embedding),

@@ -1,6 +1,7 @@
 """What each release stored opens whole, and gives the tables that the release itself read."""
 
 import json
+from contextlib import nullcontext
 
 import anndata as ad
 import numpy as np
@@ -44,6 +45,8 @@ def test_today_s_tools_take_it_and_a_rerun_clears_it(release, tmp_path):
     ss.tl.cut(new, 3)
     lineage = adata.obs.groupby("kind", observed=True)["scamp_3"].first().astype(str)
     assert np.array_equal(new.obs["scamp_3"].astype(str), lineage[new.obs["kind"]])
-    adata = run(saved_and_read(adata, tmp_path), n_pcs=5)
+    adata = saved_and_read(adata, tmp_path)
+    with pytest.warns(UserWarning, match="'states'") if "states" in adata.obs else nullcontext():
+        run(adata, n_pcs=5)
     assert not {"scamp_2", "scamp_3", "states", "scamp_tree", "scamp_markers"} & set(adata.obs)
     assert ss.get.clusters(adata, key="paper")["size"].sum() == adata.n_obs

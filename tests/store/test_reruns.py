@@ -1,5 +1,6 @@
 """A rerun takes away what is out of date, and nothing of the user's."""
 
+import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +18,7 @@ def analysed():
     ss.tl.hierarchy(adata, n_leaves=8)
     ss.tl.cut(adata, 2)
     ss.tl.cut(adata, 6)
-    ss.tl.cut(adata, 2, key="scamp_6", within=["0", "1"], key_added="finer")
+    ss.tl.cut(adata, 2, key="scamp_6", within=["0", "1"], key_added="scamp_6_6")
     return adata
 
 
@@ -28,6 +29,19 @@ def adata(analysed):
 
 def test_a_rerun_drops_the_tree_and_its_cuts(adata):
     assert snapshot(run(adata, rng=1)) == snapshot(run(panel(), rng=1))
+
+
+def test_a_cut_under_a_key_of_the_user_s_goes_with_a_warning(adata):
+    ss.tl.cut(adata, 2, key_added="lineage")
+    with pytest.warns(UserWarning, match="named or edited in 'lineage' of"):
+        assert "lineage" not in run(adata).obs
+
+
+def test_cells_ingested_from_an_edited_reference_join_it_under_true_names(adata):
+    adata.obs["scamp"] = adata.obs["scamp"].astype(str).replace({"1": "0"}).astype("category")
+    new = ss.tl.ingest(panel(1)[:100].copy(), adata, copy=True)
+    both = ad.concat([adata, new], uns_merge="first", index_unique="-")
+    assert "CD4" not in ss.get.clusters(both).loc["0", "label"].partition("(")[0]
 
 
 @pytest.mark.parametrize("suffix", ["", "_label", "_short", "_confidence", "_outlier", "_run"])
@@ -63,12 +77,12 @@ def test_a_cut_that_was_named_survives_whole(adata, column):
 @pytest.mark.parametrize("edit", [lambda x: x.cat.rename_categories(["2", "1", "0"]), np.sort])
 def test_edits_of_the_clusters_go_with_a_warning(adata, edit):
     adata.obs["scamp"] = pd.Categorical(edit(adata.obs["scamp"]))
-    with pytest.warns(UserWarning, match="edits that you made in 'scamp'"):
+    with pytest.warns(UserWarning, match="named or edited in 'scamp'"):
         run(adata)
 
 
 def test_a_cut_of_an_earlier_tree_is_out_of_date_unless_the_new_one_has_it(adata):
-    with pytest.warns(UserWarning, match="'scamp_6', 'finer' in adata.obs") as caught:
+    with pytest.warns(UserWarning, match="'scamp_6', 'scamp_6_6' in adata.obs") as caught:
         ss.tl.hierarchy(adata, features=["CD3", "CD19"], n_leaves=8)
     assert "scamp_2" not in str(caught[0].message)
     assert len(ss.get.tree(adata, "scamp_2")) == 3

@@ -66,7 +66,7 @@ def test_markers_keep_their_alignment_and_others_can_be_named():
     t_cells = ss.get.clusters(adata).query("label.str.contains('CD3 highest')").index
     run(adata, restrict_to=("scamp", t_cells), key_added="same")
     assert adjusted_rand_score(adata.obs["scamp"], adata.obs["same"]) > 0.98
-    run(adata, restrict_to=("scamp", t_cells), features=["CD4", "CD8", "CD45RA"], batch_key="batch")
+    run(adata, restrict_to=("scamp", t_cells), features=["CD4", "CD8", "CD45RA"])
     assert adjusted_rand_score(adata.obs["truth"], adata.obs["scamp_R"]) > 0.95
     is_naive = adata.obs["truth"].str.startswith("naive")
     assert adata.obs["scamp_R_short"][is_naive].str.contains(r"CD45RA\+").mean() > 0.95
