@@ -29,6 +29,7 @@ import scamp_sc as ss
 RESOLUTIONS = (0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0)
 RARE_FILE, RARE_POPULATION, RARE_CLUSTERS = "flow_rare_hsc", "HSC", 40
 UNSCORED = ("null_", "flow_gvhd_12")  # no populations, or labels that hold only within a sample
+TREES = {"scamp": "our clusters", "leiden": "Leiden's", "gates": "a third unlabelled"}
 MILLION_FROM = "flow_covid_18"
 
 
@@ -38,7 +39,8 @@ def files(folder: Path) -> Iterator[tuple[str, AnnData]]:
         if path.stem.startswith(UNSCORED) or "raw" in path.relative_to(folder).parts:
             continue
         print(path.stem, file=sys.stderr, flush=True)
-        read = ad.read_h5ad(path)
+        if "truth" not in (read := ad.read_h5ad(path)).obs:
+            continue
         adata = AnnData(matrix_of(read), obs=read.obs[["truth"]])
         if rep_of(read):
             adata.obsm["X_pca"] = adata.X
@@ -166,13 +168,14 @@ def clouds(rng: np.random.Generator) -> dict[str, NDArray[np.floating]]:
 
 
 def verdicts(X: NDArray[np.floating], seed: int) -> dict[str, pd.DataFrame]:
-    """The nodes of the trees over our clusters and over Leiden's."""
+    """The nodes of the trees over our clusters, Leiden's, and two thirds of Leiden's."""
     adata = AnnData(X.astype(np.float32), obs=pd.DataFrame(index=np.arange(len(X)).astype(str)))
     adata.obs["leiden"] = pd.Categorical(peers.leiden(X, seed=seed))
     cluster(adata, seed)
-    for key in ("scamp", "leiden"):
+    adata.obs["gates"] = adata.obs["leiden"].where(adata.obs["leiden"].cat.codes % 3 != 1)
+    for key in TREES:
         ss.tl.hierarchy(adata, key, rng=seed)
-    return {key: ss.get.tree(adata, key) for key in ("scamp", "leiden")}
+    return {key: ss.get.tree(adata, key) for key in TREES}
 
 
 def run_verdicts(args: argparse.Namespace) -> None:
@@ -189,13 +192,14 @@ def run_verdicts(args: argparse.Namespace) -> None:
         exact.append({k: (t["kind"] == "valley").sum() == n_groups - 1 for k, t in trees})
 
     def row(name: str, outcomes: pd.DataFrame) -> dict[str, str]:
-        counts = {key: f"{outcomes[key].sum()} of {len(outcomes)}" for key in ("scamp", "leiden")}
-        return {"trees": name, "our clusters": counts["scamp"], "Leiden's": counts["leiden"]}
+        counts = outcomes.sum(numeric_only=True).items()
+        return {"trees": name} | {TREES[key]: f"{n} of {len(outcomes)}" for key, n in counts}
 
     table = pd.DataFrame(false)
     rows = [row(f"any valley: {name}", of) for name, of in table.groupby("cloud", sort=False)]
     rows.append(row("**any valley: all single clouds**", table))
-    print_table([*rows, row("**2 to 8 groups: exactly their valleys**", pd.DataFrame(exact))])
+    print_table(rows)
+    print_table([row("2 to 8 groups: exactly their valleys", pd.DataFrame(exact).iloc[:, :2])])
 
 
 def seconds(call: Callable[[], object], repeats: int, clock: Callable[[], float]) -> float:

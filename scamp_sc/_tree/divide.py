@@ -61,6 +61,7 @@ class Divider:
 
         def is_due(group: int) -> bool:
             count, weight = len(self._leaves[group].bulk), self._leaves[group].weight
+            # Three standard errors over the estimate, which is exact if every cell was drawn.
             at_most = count * weight + 3 * (count * weight * abs(weight - 1)) ** 0.5
             return at_most > large or group < len(self._handfuls) or len(self._leaves) < n_leaves
 
@@ -134,9 +135,8 @@ class Divider:
             return (self._part_handful(group, leaf.handfuls[0]),) if leaf.handfuls else ()
         parts = [_Leaf(leaf.bulk.compress(mask), leaf.weight) for mask in (side, ~side)]
         for handful in leaf.handfuls:
-            parts[int(self._sample.sides(rule, handful.rows).mean() <= 0.5)].handfuls.append(
-                handful
-            )
+            is_first = self._sample.sides(rule, handful.rows).mean() > 0.5
+            parts[0 if is_first else 1].handfuls.append(handful)
         larger_first = 1 if len(parts[0].bulk) >= len(parts[1].bulk) else -1
         children = self._replace(group, *parts[::larger_first])
         first, second = children[::larger_first]

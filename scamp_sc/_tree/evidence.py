@@ -30,7 +30,7 @@ _LEAST_DEPTH = 0.2
 _EMPTY_DEPTH = 0.8  # deeper than the waist between two pieces that touch
 _LEARNED_ROWS = 500  # of each side
 _TESTED_ROWS = 1000  # of the smaller side: with more, verdicts would drift with the cells' number
-_RARE_ROWS = 50
+_RARE_ROWS = 50  # a side with fewer is tested on all that were drawn
 
 
 class Evidence(NamedTuple):
@@ -89,6 +89,7 @@ class Examiner:
             # A valley fixes its own boundary. Any cut of a continuum can be learned from its sides.
             agreement = finding.agreement if finding.is_valley else self._agreement_unaided(pair)
             found.append((finding.is_valley, *finding.fall, agreement))
+            # A fork with next to no cells on one side has no line, and leaves the other as it was.
             is_apart = finding.is_valley or (around is None and not whole.direction.any())
             for child, sign in zip(pair, (-1, 1), strict=True):
                 if child in self._tree.children:
@@ -111,14 +112,12 @@ class Examiner:
         both = directions[0] + directions[1]
         rows, least_rate = self._witnesses(sides, labelled, unlabelled, both)
         tested = self._values_of_halves(rows)
-        weights = [self._weights[rows].sum() / len(rows[:_LEARNED_ROWS]) for rows in sides]
+        first, second = (self._weights[side].sum() / len(side[:_LEARNED_ROWS]) for side in sides)
 
         places, positions, agreement = [], [], 0.0
         for own, direction in enumerate(directions):
             low, high = (part @ direction for part in taught[own])
-            places.append(
-                meeting_place(low, high, weights[1] / weights[0], tested[own] @ direction)
-            )
+            places.append(meeting_place(low, high, second / first, tested[own] @ direction))
             positions.append(tested[1 - own] @ direction - places[-1])
             agreement += _agreement(*(part @ direction > places[-1] for part in taught[1 - own]))
         depth, pvalue = fall_at_zero(np.concatenate(positions), least_rate)

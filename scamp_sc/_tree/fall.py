@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import bdtr, betaincinv
 
 from .._core.cells import Floats
-from .._jit import kernel
 
 # Windows go by rank, counted outwards from the point, so they suit any scale and any sizes.
 _VALLEY_SHARES = np.array([0.0, 0.03, 0.1, 0.25])  # of the smaller side, taken from both
@@ -41,32 +41,24 @@ def fall_at_zero(positions: Floats, least_rate: float = 1.0) -> Fall:
     n_below = int(ordered.searchsorted(0))
     if min(n_below, len(ordered) - n_below) < _LEAST_SIDE:
         return NO_FALL
-    windows = np.empty((3, len(_VALLEY_SHARES), 2, len(_PEAK_SHARES)))
-    _measure(ordered, n_below, windows)
-    windows[2] *= least_rate
-    n_inside, n_peak, widths = windows
-    tried = bdtr(n_inside, (n_inside + n_peak).astype(np.intp), widths / (widths + 1))
+    n_inside, n_peak, widths = _windows(ordered, n_below)
+    widths *= least_rate
+    tried = bdtr(n_inside, n_inside + n_peak, widths / (widths + 1))
     pvalue = float(tried.min(axis=2).max(axis=1).min()) * len(_VALLEY_SHARES) * len(_PEAK_SHARES)
-    n_inside, n_peak, widths = windows[:, _VALLEYS, _SIDES, tried.argmin(axis=2)]
+    best = _VALLEYS, _SIDES, tried.argmin(axis=2)
+    n_inside, n_peak, widths = n_inside[:, 0], n_peak[best], widths[best]
     share = betaincinv(n_inside + 1, np.maximum(n_peak, 0.5), _CONFIDENCE)
     depths = (1 - share / (1 - share) / widths) * (n_peak > 0)
     return Fall(max(float(depths.min(axis=1).max()), 0.0), min(pvalue, 1.0))
 
 
-@kernel(allocates=False)
-def _measure(ordered: Floats, n_below: int, windows: Floats) -> None:
+def _windows(ordered: Floats, n_below: int) -> list[NDArray[Any]]:
     """By valley, side and peak: the cells in the valley and the peak, and their widths' ratio."""
-    counts = n_below, len(ordered) - n_below
-    for valley in range(len(_VALLEY_SHARES)):
-        edge = int(_VALLEY_SHARES[valley] * min(counts[0], counts[1]))
-        width = ordered[n_below + edge] - ordered[n_below - 1 - edge] + _TINY
-        for side in range(2):
-            first, outwards = n_below - 1 + side, 2 * side - 1
-            for peak in range(len(_PEAK_SHARES)):
-                near = max(int(_PEAK_SHARES[peak, 0] * (counts[side] - 1) + 0.5), edge)
-                far = max(int(_PEAK_SHARES[peak, 1] * (counts[side] - 1) + 0.5), edge)
-                span = abs(ordered[first + outwards * far] - ordered[first + outwards * near])
-                # The gap that holds a given point is twice as long as others, so it counts as two.
-                windows[0, valley, side, peak] = 2 * edge + 1
-                windows[1, valley, side, peak] = far - near
-                windows[2, valley, side, peak] = width / (span + _TINY)
+    counts = np.array([[n_below], [len(ordered) - n_below]])
+    edges = (_VALLEY_SHARES[:, None, None] * counts.min()).astype(np.intp)
+    near, far = np.maximum((_PEAK_SHARES.T[:, None, None] * (counts - 1) + 0.5).astype(int), edges)
+    first, outwards = np.array([[n_below - 1], [n_below]]), np.array([[-1], [1]])
+    spans = np.abs(ordered[first + outwards * far] - ordered[first + outwards * near])
+    widths = ordered[n_below + edges] - ordered[n_below - 1 - edges]
+    # The gap that holds a given point is twice as long as others, so it counts as two.
+    return [2 * edges + 1, far - near, (widths + _TINY) / (spans + _TINY)]

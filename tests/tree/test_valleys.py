@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 
 import scamp_sc as ss
@@ -58,18 +59,30 @@ def test_a_cut_parts_dim_from_bright_before_it_halves_any_background(instrument)
     assert adjusted_rand_score(np.where(is_bright, 3, codes), adata.obs["groups_4"]) > 0.97
 
 
-def test_lineages_that_interlock_are_parted_by_valleys():
-    """No straight line parts the lineages of a lattice, but each group lies apart."""
-    rng = np.random.default_rng(0)
-    centres = np.argwhere(np.ones((5, 5))) * 12 + rng.normal(0, 1, (25, 2))
-    codes = np.arange(25).repeat(rng.integers(60, 200, 25))
-    assert n_valleys(rng.normal(centres[codes]), codes, n_leaves=1) == 24
+def test_the_pile_of_a_clipped_peak_is_no_valley():
+    X = np.random.default_rng(0).normal(1.4, 1, (6000, 1)).clip(0)
+    assert n_valleys(X, 1 * (X[:, 0] > 0.2), n_leaves=1) == 0
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_lineages_that_interlock_are_parted_by_valleys(seed):
+    """Each of forty groups lies apart, but no straight line parts their largest lineages."""
+    rng = np.random.default_rng(seed)
+    centres, codes = 7 * rng.normal(size=(40, 6)), np.arange(40).repeat(60)
+    assert n_valleys(rng.normal(centres[codes]), codes, n_leaves=1) == 39
 
 
 def test_a_line_is_not_tested_on_the_cells_that_chose_it():
-    """With more columns than a half has cells, some line parts any two groups of those."""
-    rng = np.random.default_rng(0)
-    assert n_valleys(rng.normal(size=(160, 100)), rng.integers(2, size=160), n_leaves=1) == 0
+    """In so many columns, k-means leaves a gap in the very cells that it saw."""
+    X = np.random.default_rng(0).normal(size=(160, 100))
+    assert n_valleys(X, KMeans(2, n_init=3, random_state=0).fit_predict(X), n_leaves=1) == 0
+
+
+@pytest.mark.parametrize("seed", [0, 3, 6])
+def test_halves_that_disagree_on_the_place_make_no_valley(seed):
+    """Groups that are mixed at random meet anywhere, and two shifted copies of a peak have two."""
+    rng = np.random.default_rng(seed)
+    assert n_valleys(rng.exponential(size=(740, 1)), rng.integers(2, size=740), n_leaves=2) == 0
 
 
 def test_pieces_of_a_cloud_are_tested_with_their_neighbours():
