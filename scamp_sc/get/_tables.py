@@ -12,8 +12,10 @@ from .._checks import flag
 from .._naming import lie_in_valleys
 from .._naming.words import UNNAMED
 from .._store import GeneNames, Partition, choose_naming, read_genes, read_partition
+from .._store.layout import TYPES
 from .._store.stamps import stamps_of
 from .._store.tables import by_column
+from .._store.types import type_columns
 from ._short_labels import shortest_labels
 from ._study import batch_columns, boundaries_by_batch
 
@@ -130,6 +132,11 @@ def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
         Its whole label.
     `short_label`
         The fewest terms of the label that tell it from every other cluster that was found.
+    `runner_up`, `markers_held`
+        Only for :func:`~scamp_sc.tl.cell_types`, whose absent types have a row of size 0: the
+        type that comes second in most of its cells (for `"unknown"`, the nearest), and the share
+        of its cells in which each marker held, as in `"CD3+ 99%, CD8- 96%"`. Both are of the
+        cells that were typed, and go once you move cells.
     `top_batch`, `top_batch_share`, `confinement`
         Only with a `batch_key`: the batch in which the cluster is commonest, the share of its
         cells that come from there, and how far it is confined to it, from 0 (as common in every
@@ -147,9 +154,15 @@ def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
     columns |= partition.wording
     if partition.stored is not None:
         columns["short_label"] = _short_labels(partition)
+    columns |= type_columns(partition)
     table = pd.DataFrame(columns, index=pd.Index(partition.names, name="cluster"))
-    table = table.iloc[partition.present]
-    return table if partition.stored is None else table.assign(**batch_columns(partition))
+    found = table.iloc[partition.present]
+    if partition.stored is not None:
+        found = found.assign(**batch_columns(partition))
+    if partition.kind != TYPES:
+        return found
+    found = found.reindex(table.index[partition.counted])
+    return found.assign(size=partition.sizes[partition.counted])
 
 
 def _short_labels(result: Partition) -> list[str]:

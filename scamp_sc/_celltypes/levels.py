@@ -1,0 +1,161 @@
+"""What counts as background in each marker, and how far above it a level must lie to count.
+
+A level is a mean over a leaf of the tree. So a gene that drops out in most cells still has one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+_LOW_TAIL = 0.05  # debris and overcompensated events are no negative population
+_FAINT, _APART, _CLEAR = 0.5, 1.5, 2.0  # in standard deviations of a marker's noise
+_CLEAR_STEP = 0.3  # of a typical step: so bright, a protein is on even in most cells
+_LOWEST_GATE = 0.4  # of a protein's own step
+_GENE_NOISE, _GENE_STEP = 0.1, 3.0  # of a gene's mean where it is detected
+_OWN_PROTEIN, _OWN_GENE = 0.75, 0.2  # how much a cell's own value counts beside its neighbours'
+_NORMAL_IQR = 1.35
+
+
+class Sample(NamedTuple):
+    """Some cells of each leaf, in the order of the leaves."""
+
+    values: Floats  # cells × markers
+    leaf: NDArray[np.integer]
+    sizes: NDArray[np.int64]  # each leaf's cells, sampled or not
+    cluster: NDArray[np.integer]  # each leaf's
+
+    @property
+    def weights(self) -> Floats:
+        return (self.sizes / np.bincount(self.leaf))[self.leaf]
+
+    def means(self, values: Floats) -> Floats:
+        counts = np.bincount(self.leaf)
+        return np.add.reduceat(values, counts.cumsum() - counts) / counts[:, None]
+
+    def pooled(self, of_leaf: Floats) -> Floats:
+        """For each leaf, the mean over its whole cluster."""
+        weights = (self.cluster[:, None] == self.cluster) * self.sizes
+        return np.asarray(weights @ of_leaf / weights.sum(axis=1, keepdims=True))
+
+
+class Levels(NamedTuple):
+    """Each array has the markers along its last axis."""
+
+    of_leaf: Floats
+    around: Floats  # by leaf: the level that its cells are drawn towards
+    own: Floats  # by leaf: the weight of a cell's own value
+    background: Floats
+    middle: Floats  # halfway from the background to the leaves that have the marker
+    faint: Floats  # the least that supports a type which another marker shows
+    lowest_gate: Floats  # the least that tells two types apart
+    clear: Floats  # the least that shows a type
+    step: Floats  # from off to fully on
+    highest_gate: Floats
+
+    def of_cells(self, values: NDArray[np.floating], leaf: NDArray[np.integer]) -> Floats:
+        around = self.around[leaf]
+        return around + self.own[leaf] * (values - around)
+
+    def only(self, markers: NDArray[np.intp]) -> Levels:
+        return Levels(*(each[..., markers] for each in self))
+
+    def with_boundaries(self, given: Mapping[int, Floats]) -> Levels:
+        """The user's boundary is the gate, for each cell's own value. Of several, the nearest."""
+        new = Levels(*map(np.copy, self))
+        for marker, cuts in given.items():
+            cut = cuts[np.abs(cuts - self.middle[marker]).argmin()]
+            new.own[:, marker], new.faint[marker] = 1, np.inf
+            for each in (new.middle, new.lowest_gate, new.highest_gate, new.clear):
+                each[marker] = cut
+            if cut <= self.background[marker]:
+                new.background[marker] = cut - self.step[marker] / 2
+        return new
+
+
+def protein_levels(sample: Sample) -> Levels:
+    """A panel's markers share a scale, so the others tell whether one is on or off in all cells."""
+    weights = sample.weights
+    tail, lower, median, upper = _quantiles(sample.values, weights, [_LOW_TAIL, 0.25, 0.5, 0.75])
+    values = np.maximum(sample.values, tail)
+    trimmed = sample.means(values)
+    off, on = _two_levels(trimmed, sample.sizes)
+    of_off = weights[:, None] * (trimmed <= (off + on) / 2)[sample.leaf]
+    centred = values - np.average(values, axis=0, weights=of_off)
+    noise = np.sqrt(np.average(centred**2, axis=0, weights=of_off))
+
+    step = np.full_like(off, np.quantile(on - off, 0.75))
+    is_always_on = off > np.median(off) + step / 2
+    off = np.where(is_always_on, np.minimum(off, on - step), off)
+    # A lineage's background can differ from another's. So a dim level must stand out from the bulk.
+    beyond_bulk = median + _CLEAR * (upper - lower) / _NORMAL_IQR
+    clear = np.maximum(np.minimum(beyond_bulk, off + _CLEAR_STEP * step), off + _APART * noise)
+
+    of_leaf = sample.means(sample.values)
+    around, own = (of_leaf + sample.pooled(of_leaf)) / 2, np.full_like(of_leaf, _OWN_PROTEIN)
+    lowest = np.maximum(clear, off + _LOWEST_GATE * (on - off))
+    faint = off + _FAINT * noise
+    return Levels(
+        of_leaf, around, own, off, (off + on) / 2, faint, lowest, clear, step, off + np.inf
+    )
+
+
+def gene_levels(sample: Sample) -> Levels:
+    """A gene is off where it is seldom detected, or where it has only the ambient level."""
+    zero = sample.values.min(axis=0)  # scaled values have it elsewhere
+    above = sample.values - zero
+    detected = above.sum(axis=0) / np.maximum((above > 0).sum(axis=0), 1)
+    of_leaf = _mended(sample)
+    off, on = _two_levels(of_leaf, sample.sizes)
+    is_always_on = (off - zero > detected / 2) & (zero >= 0)
+    off = np.where(is_always_on, np.minimum(off, zero + (on - zero) / 3), off)
+    faint, clear = (off + each * _GENE_NOISE * detected for each in (_FAINT, _CLEAR))
+    own = _OWN_GENE * (of_leaf > faint)  # a stray count says nothing
+    step = _GENE_STEP * detected
+    return Levels(
+        of_leaf, of_leaf, own, off, (off + on) / 2, faint, faint, clear, step, off + np.inf
+    )
+
+
+def _mended(sample: Sample) -> Floats:
+    """The leaves' means, raised to their cluster's where dropout alone can explain the shortfall.
+
+    This is Breiman's non-negative garrote, at two standard errors.
+    """
+    means = sample.means(sample.values)
+    pooled = sample.pooled(means)
+    variance = sample.pooled(sample.means(sample.values**2)) - pooled**2
+    chance = _CLEAR**2 * variance / np.bincount(sample.leaf)[:, None]
+    shortfall = np.maximum(pooled - means, 0)
+    return means + shortfall * np.minimum(chance / np.maximum(shortfall**2, 1e-12), 1)
+
+
+def _two_levels(levels: Floats, sizes: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    """Each marker's median level in the lower leaves and in the higher ones.
+
+    They are parted as by Otsu's threshold, but with the root of its weight for even shares, so
+    that a rare bright population outweighs a ripple in the background.
+    """
+    if len(levels) == 1:
+        return levels[0], levels[0]
+    order = levels.argsort(axis=0, kind="stable")
+    ordered, shares = np.take_along_axis(levels, order, axis=0), (sizes / sizes.sum())[order]
+    below, sums = shares.cumsum(axis=0), (shares * ordered).cumsum(axis=0)
+    lower = below[:-1]
+    gaps = (sums[-1] - sums[:-1]) / (1 - lower) - sums[:-1] / lower
+    markers = np.arange(levels.shape[1])
+    cut = lower[(np.sqrt(lower * (1 - lower)) * gaps**2).argmax(axis=0), markers]
+    off, on = (ordered[(below >= at).argmax(axis=0), markers] for at in (cut / 2, (1 + cut) / 2))
+    return off, on
+
+
+def _quantiles(values: Floats, weights: Floats, shares: list[float]) -> Floats:
+    """Of each column, over cells that are drawn evenly by their weights."""
+    reach = weights.cumsum()
+    even = reach.searchsorted(np.linspace(0, reach[-1], len(reach), endpoint=False), side="right")
+    return np.quantile(values[even], shares, axis=0)
