@@ -97,6 +97,8 @@ def protein_levels(sample: Sample) -> Levels:
     clear = np.maximum(np.minimum(beyond_bulk, off + _CLEAR_STEP * step), off + _APART * noise)
 
     of_leaf = sample.means(sample.values)
+    # Where no leaf has the marker, a cell must be far out to be more than the tail of the noise.
+    clear = np.where((of_leaf > clear).any(axis=0), clear, np.maximum(clear, off + step / 2))
     around, own = (of_leaf + sample.pooled(of_leaf)) / 2, np.full_like(of_leaf, _OWN_PROTEIN)
     lowest = np.maximum(clear, off + _LOWEST_GATE * (on - off))
     faint = off + _FAINT * noise

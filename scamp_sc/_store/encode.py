@@ -97,7 +97,7 @@ def derive(
     *,
     pieces: Pieces | None = None,
     colors: Sequence[str] | None = None,
-    confidence: NDArray[np.float64] | None = None,
+    confidence: NDArray[np.floating] | None = None,
     space: Space | None = None,
 ) -> list[Fields]:
     """New groups of the parent's cells, named from those cells, and by genes if the parent is.

@@ -19,7 +19,7 @@ def encode_types(
 ) -> dict[str, Any]:
     number, marker = np.nonzero(signs)
     terms = feature_table(
-        [features[at] for at in marker],
+        [features[at] for at in marker.tolist()],
         sign=signs[number, marker].astype(np.int64),
         threshold=typing.thresholds[number, marker],
         held=typing.held[number, marker],
