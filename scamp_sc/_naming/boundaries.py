@@ -18,6 +18,9 @@ NEGATIVE_SHARE = 0.25  # of the cells below the first boundary: fewer, lower sti
 _PLAIN = 0.2  # the depth of a valley that nobody would doubt
 _FLANK = 0.6  # of a peak's height: there a normal curve turns from its top to its foot
 _MIDDLE = 0.25  # of a cluster to either side of its median
+_SPREAD = 0.75  # of that middle's width: a normal curve's standard deviation
+_BULGE = 1.05  # a density over the mean of those so far to either side
+_NEAR = 4  # bins
 _SORTED = 0.25  # the share of the variance of "above the line" that the clusters must explain
 _WELL_SORTED = 0.6  # the same, for a further level
 _BETTER = 0.1  # and how much more an edge must explain, to be preferred to a valley
@@ -69,10 +72,18 @@ def _edges(column: Histogram, measured: bool) -> NDArray[np.bool_]:
     edges = density <= _FLANK * density[peak]
     if measured:  # left of a peak lies a negative range only if enough cells do
         edges &= (peak < BINS) | (column.share_below() >= PILE)
-    # A broad population beside a tall one is only a shoulder among all cells.
-    near = column.below[:, (BINS + 4).clip(max=N_BINS - 1)] - column.below[:, (BINS - 4).clip(0)]
-    in_middle = near * (np.abs(column.below - 0.5) < _MIDDLE)
-    return edges & (column.sizes @ in_middle <= column.sizes @ near / 2)
+    # A broad population beside a tall one is only a shoulder: a bulge, or a cluster's middle.
+    is_middle = np.abs(column.below - 0.5) < _MIDDLE
+    left, right = _beside(density, round(_SPREAD * np.median(is_middle.sum(axis=1))))
+    edges &= density <= _BULGE * (left + right) / 2
+    left, right = _beside(column.below, _NEAR)
+    near = right - left
+    return edges & (column.sizes @ (near * is_middle) <= column.sizes @ near / 2)
+
+
+def _beside(table: NDArray[np.floating], bins: int) -> list[NDArray[np.floating]]:
+    """For each bin, the values so many bins to its left, and to its right."""
+    return [table.take(BINS + step, axis=-1, mode="clip") for step in (-bins, bins)]
 
 
 def _divide(cells: _Sorting, edges: NDArray[np.bool_], measured: bool) -> list[int]:
