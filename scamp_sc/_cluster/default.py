@@ -1,107 +1,100 @@
-"""The default method: prepare a sample, pool the iterations on it, and give every row its vote."""
+"""The default method: iterate on a sample, pool the iterations, and give every row its votes."""
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import identity, vstack
 
+from .._core import tuning
 from .._core.cells import Cells
 from .._core.result import Clustering, Labels
 from .._core.settings import Resources, Settings
-from .._core.tuning import Tuning
 from .._naming import name_clusters
 from .._naming.runoff import run_off
 from .._parallel.worker import Task
 from .._prepare import Units, originals, smoothed
-from .._prepare.sample import BLOCK_VALUES
-from .consensus import (
-    Choices,
-    Tally,
-    count,
-    elect,
-    largest_first,
-    link,
-    stacked,
-    survivors,
-    unmatched_share,
-)
-from .iteration import Partition, iterate
-from .search.grow import starts_wanted
-from .search.workspace import scaled_min_size
-from .separation import join_alike
+from .consensus import choose, link, unmatched_share
+from .iteration import Partition, Route, iterate, pieces_wanted
+from .joining import Search
+from .pieces import Codes, Values
+from .tally import Tally, count, joined, stacked, without_small
 
-_WATCHED_ROWS = 8192
-_MOST_FOLLOWING_ROWS = 1 << 14
+_MOST_ROWS = 1 << 15
+_MOST_VALUES = 1 << 23
+_WATCHED_ROWS = 4096
+_FEWEST_TESTED = 12  # rows of a cluster in the sample, unless `min_size` is even less
+_BLOCK_VOTES = 1 << 17
 
 
-class AdaptiveRun:
+class Voters(NamedTuple):
+    """The fitted model: each iteration's route, and the clusters that its parts vote for."""
+
+    units: Units
+    routes: list[Route]
+    choices: list[Codes]
+
+    def label(self, block: NDArray[np.floating]) -> Tally:
+        step, tallies = _BLOCK_VOTES // len(self.routes) + 1, []
+        n_clusters = max(int(choice.max()) for choice in self.choices) + 1
+        for start in range(0, len(block), step):
+            values = self.units.working(block[start : start + step])
+            voters = zip(self.routes, self.choices, strict=True)
+            ballots = [choice.take(route.follow(values)) for route, choice in voters]
+            tallies.append(count(ballots, n_clusters))
+        return stacked(tallies)
+
+
+class DefaultRun:
     """Pools the iterations' partitions."""
 
     def __init__(
         self, cells: Cells, units: Units, settings: Settings, resources: Resources
     ) -> None:
-        X, n_jobs = cells.whole(), resources.n_jobs
-        rng = np.random.default_rng(settings.seed)
-        self._X, self._settings, self._n_jobs = X, settings, n_jobs
-        self._rows = choose_rows(X, settings, rng)
-        self._units = units
-        self._sample = smoothed(X[self._rows], units, rng)
-        self._min_size = scaled_min_size(settings.min_size, len(self._rows) / len(X))
-        self.payload = self._sample, replace(settings, min_size=self._min_size)
+        self._cells, self._units = cells, units
+        self._settings, self._resources = settings, resources
+        self.payload = _prepare_search(cells, units, settings)
         self.task: Task[Any] = iterate
-        self.fewest_iterations = 2 * Tuning().first_check
+        self.fewest_iterations = self._next_check = tuning.FEWEST_ITERATIONS
         self._partitions: list[Partition] = []
-        self._next_check = Tuning().first_check
-        self._earlier: NDArray[np.int32] | None = None
 
     def add(self, outcome: Partition) -> None:
         self._partitions.append(outcome)
 
     def has_settled(self) -> bool:
-        """Checks grow rarer as the run goes on, so that together they cost no more than it does."""
-        tuning, done = Tuning(), len(self._partitions)
-        if done < self._next_check:
+        """Whether the even and the odd iterations, each on their own, find the same clusters."""
+        if len(self._partitions) < self._next_check:
             return False
-        self._next_check = done + max(tuning.first_check, done // 3)
-        step = len(self._rows) // _WATCHED_ROWS + 1
-        parts = [partition.part[::step].copy() for partition in self._partitions]
-        earlier, self._earlier = self._earlier, link(parts, max(1, self._min_size // step))
-        if earlier is None:
-            return False
-        # A split that half of the iterations make never settles, so the demand eases with time.
-        tolerated = tuning.settled_share * (done / (2 * tuning.first_check)) ** 2
-        if unmatched_share(earlier, self._earlier) <= tolerated:
-            return True
-        rows = np.arange(0, len(self._rows), step)
-        join = partial(join_alike, self._sample, rows, settings=self._settings)
-        return unmatched_share(join(earlier), join(self._earlier)) <= tolerated
+        self._next_check += self._next_check // 6 * 2  # so the checks cost less than the run
+        step = len(self._partitions[0].part) // _WATCHED_ROWS + 1
+        parts = [partition.part[::step] for partition in self._partitions]
+        min_size = max(1, self.payload.settings.min_size // step)
+        halves = link(parts[::2], min_size), link(parts[1::2], min_size)
+        return unmatched_share(*halves) <= tuning.SETTLED_SHARE
+
+    def tally(self) -> Tally:
+        """Every row's votes, with the largest cluster first."""
+        parts, routes = zip(*self._partitions, strict=True)
+        cluster = link(parts, self.payload.settings.min_size)
+        choices = [choose(part, cluster, len(route.cut)) for part, route in self._partitions]
+        voters = Voters(self._units, list(routes), choices)
+        tally = stacked(self._cells.map(voters.label, resources=self._resources))
+        return without_small(tally, self._settings.min_size)
 
     def finish(self, *, settled: bool) -> Clustering:
-        settings, parts = self._settings, [partition.part for partition in self._partitions]
-        linked = self._earlier if settled else None  # the last check's, if it watched all rows
-        if linked is None or len(linked) < len(self._rows):
-            linked = link(parts, self._min_size)
-        cluster = elect(parts, linked, self._min_size)[1].cluster
-        cluster = join_alike(self._sample, np.arange(len(cluster)), cluster, settings)
+        settings, tally, n_iter = self._settings, self.tally(), len(self._partitions)
         while True:
-            choices, tally = elect(parts, cluster, self._min_size)
-            tally = largest_first(self._count_all(choices, tally))
-            sizes, cluster = np.bincount(tally.cluster), tally.cluster[self._rows]
-            if sizes[-1] < settings.min_size and len(sizes) > 1:
-                cluster[~survivors(sizes, settings.min_size)[cluster]] = -1
-                continue
             into, names = name_clusters(
-                Cells(self._X), tally.cluster, self._units, settings.boundaries
+                self._cells, tally.cluster, self._units, settings.boundaries
             )
             if into.max() == len(into) - 1:
                 break
-            cluster = into.astype(np.int32)[cluster]
-        runoff, runoff_labels = _run_off(tally, names.labels, len(parts))
+            tally = without_small(joined(tally, into), settings.min_size)
+        tally.votes.sort_indices()
+        runoff, runoff_labels = _run_off(tally, names.labels, n_iter)
         return Clustering(
             cluster=tally.cluster,
             labels=names.labels,
@@ -110,49 +103,30 @@ class AdaptiveRun:
             runoff_labels=runoff_labels,
             boundaries=names.boundaries,
             limits=self._units.limits,
-            n_iter=len(parts),
-            n_candidates=starts_wanted(settings),
+            n_iter=n_iter,
+            n_candidates=pieces_wanted(settings),
             settled=settled,
         )
 
-    def _count_all(self, choices: Choices, of_sample: Tally) -> Tally:
-        """The rows outside the sample follow each iteration's cuts, and are counted at once."""
-        X, rows = self._X, self._rows
-        if len(rows) == len(X):
-            return of_sample
-        step = min(max(1, 4 * BLOCK_VALUES // X.shape[1]), _MOST_FOLLOWING_ROWS)
 
-        def count_block(start: int) -> Tally:
-            block = X[start : start + step]
-            known = slice(*rows.searchsorted([start, start + step]))
-            is_new = np.ones(len(block), bool)
-            is_new[rows[known] - start] = False
-            values, parts = self._units.working(block[is_new]), []
-            places = np.flatnonzero(is_new), rows[known] - start
-            for part, route in self._partitions:
-                parts.append(np.empty(len(block), part.dtype))
-                parts[-1][places[0]], parts[-1][places[1]] = route.follow(values), part[known]
-            return count(parts, choices)
-
-        with ThreadPoolExecutor(self._n_jobs) as threads:
-            return stacked(list(threads.map(count_block, range(0, len(X), step))))
+def _prepare_search(cells: Cells, units: Units, settings: Settings) -> Search:
+    rng, (n, p) = np.random.default_rng(settings.seed), cells.shape
+    most = min(_MOST_ROWS, _MOST_VALUES // p)
+    X = cells.take(np.arange(n) if n <= most else np.sort(rng.choice(n, most, replace=False)))
+    if (rows := originals(X, settings.min_size)) is not None:
+        X = X[rows]
+    sample = smoothed(X, units, rng)
+    min_size = max(min(settings.min_size, _FEWEST_TESTED), round(settings.min_size * len(X) / n))
+    return Search(sample, _spread(sample.values, units), replace(settings, min_size=min_size))
 
 
-def choose_rows(
-    X: NDArray[np.floating], settings: Settings, rng: np.random.Generator
-) -> NDArray[np.int64]:
-    searchable, tuning = originals(X, settings.min_size), Tuning()
-    count = len(X) if searchable is None else len(searchable)
-    most = min(max(tuning.ample_rows, int(tuning.sample_share * count)), tuning.most_rows)
-    most = min(most, (1 << 25) // X.shape[1])
-    rows = np.arange(count) if count <= most else np.sort(rng.choice(count, most, replace=False))
-    return rows if searchable is None else searchable[rows]
+def _spread(values: Values, units: Units) -> float:
+    variances = values.var(axis=0, dtype=np.float64)
+    return float(np.sqrt(variances.sum() if units.measured else variances.max())) or 1.0
 
 
 def _run_off(tally: Tally, labels: Labels, n_iter: int) -> tuple[NDArray[np.int32], Labels]:
     """Only a row whose winner has under half of the votes needs a run-off."""
-    from scipy.sparse import identity, vstack
-
     votes, k = tally.votes, tally.votes.shape[1]
     split = np.flatnonzero(2 * np.maximum.reduceat(votes.data, votes.indptr[:-1]) < n_iter)
     unanimous = n_iter * identity(k, np.int32, format="csr")

@@ -25,7 +25,7 @@ from .._parallel.progress import with_progress
 from .._parallel.worker import Task, new_stop_flag
 from .._prepare import Units
 from ..stats import dip_test
-from .default import AdaptiveRun
+from .default import DefaultRun
 
 
 class Run(Protocol):
@@ -47,7 +47,7 @@ def cluster(cells: Cells, units: Units, settings: Settings, resources: Resources
         run: Run = (
             PaperRun(cells.whole(), settings)
             if settings.method == "paper"
-            else AdaptiveRun(cells, units, settings, resources)
+            else DefaultRun(cells, units, settings, resources)
         )
         with Pool(run.payload, resources) as pool:
             # Most runs end at the first chance, and work done ahead of it would only slow them.

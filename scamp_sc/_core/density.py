@@ -1,7 +1,8 @@
-"""Scan the density of sorted values for its deepest valley.
+"""Scan the density of ascending values for peaks and valleys.
 
-Densities are taken over *intervals* between the values at a grid of ranks. Tables are spans × grid
-points: the interval at `[span, i]` reaches from grid point `i` to `i + 2 ** span`.
+Densities are taken over the intervals between a grid of ranks: from each grid point to the next,
+to the second next, the fourth, and so on. Each is moved by `caution` standard errors to the side
+on which it proves less.
 """
 
 from __future__ import annotations
@@ -12,10 +13,7 @@ from numpy.typing import NDArray
 from .._jit import kernel
 
 _GRID_RESOLUTION = 16  # a grid step is this fraction of the distance to the nearer end
-_N_SPANS = 6
-
-# What `_weigh` gives for each interval. Over the interval's width, a count is a density.
-_ROWS, _MOST_ROWS, _PEAK_ROWS, _MODE_ROWS, _VALLEY_FACTOR, _LEAST_RATIO = range(6)
+_STEPS = (1, 2, 4, 8, 16, 32)
 
 
 def _tail_ranks() -> NDArray[np.int64]:
@@ -29,50 +27,72 @@ _TAIL_RANKS = _tail_ranks()
 
 
 @kernel
-def scan(
-    ordered: NDArray[np.floating],
-    min_size: int,
-    shoulders: NDArray[np.bool_],
-    rules: tuple[float, float, float, float],
-    found: NDArray[np.float64],
-) -> None:
-    """Fill `found` with each row's `Valley`."""
-    grid = _rank_grid(ordered.shape[1])
-    size, weights = len(grid), _weigh(grid, min_size, rules)
-    widths, heights = np.empty((_N_SPANS, size)), np.empty((_N_SPANS, size))
-    x, before, after = np.empty(size), np.empty(size), np.empty(size)
-    for row in range(len(ordered)):
-        values = ordered[row]
-        for i in range(size):
-            x[i] = values[grid[i]]
-        _measure(x, widths)
-        mode, left, right = 0.0, np.inf, np.inf
-        if shoulders[row]:
-            mode, left, right = _tallest_peak(x, widths, weights)
-            for i in range(size):
-                x[i] = compressed(x[i], mode, left, right)
-            _measure(x, widths)
-        _highest_so_far(widths, weights[_PEAK_ROWS], heights, before, after)
-        depth, first, last = _deepest(widths, weights, before, after)
-        start, end = values[grid[first]], values[grid[last]]
-        for i in range(grid[first], grid[last]):  # a plain gap needs no rows around it
-            if 2.0 * (values[i + 1] - values[i]) > end - start:
-                start, end = values[i], values[i + 1]
-                break
-        found[row, 0], found[row, 1], found[row, 2] = depth, start, end
-        found[row, 3], found[row, 4], found[row, 5] = mode, left, right
+def deepest(x: NDArray[np.float64], min_size: int, caution: float) -> tuple[float, int, int]:
+    """The lower peak's density over the valley's, and the ranks between which the valley lies."""
+    n, grid = len(x), _rank_grid(len(x))
+    size = len(grid)
+    before, after = np.zeros(size), np.zeros(size)  # the highest peak to each side
+    for step in _STEPS:
+        for i in range(size - step):
+            if grid[i + step] - grid[i] >= max(3, min_size // 2):
+                height = _density(x, grid[i], grid[i + step], -caution)
+                before[i + step], after[i] = max(before[i + step], height), max(after[i], height)
+    for i in range(1, size):
+        before[i] = max(before[i], before[i - 1])
+        after[size - 1 - i] = max(after[size - 1 - i], after[size - i])
+
+    best, first, last = 0.0, 0, 0
+    for step in _STEPS:
+        for i in range(size - step):
+            if min_size <= (grid[i] + grid[i + step] + 1) // 2 <= n - min_size:
+                floor = _density(x, grid[i], grid[i + step], caution)
+                if min(before[i], after[i + step]) > best * floor:
+                    best = min(before[i], after[i + step]) / floor
+                    first, last = grid[i], grid[i + step]
+    for i in range(first, last):  # a plain gap needs no rows around it
+        if 2.0 * (x[i + 1] - x[i]) > x[last] - x[first]:
+            return best, i, i + 1
+    return best, first, last
+
+
+@kernel
+def compress_tails(x: NDArray[np.float64], caution: float) -> None:
+    """Apply an arcsinh beyond the places where the tallest peak has surely fallen to half.
+
+    A tail that falls faster than 1 / x stays a tail, and a plateau stays flat.
+    """
+    grid = _rank_grid(len(x))
+    best, first, last = 0.0, 0, len(x) - 1
+    for step in _STEPS:
+        for i in range(len(grid) - step):
+            if 10 * (grid[i + step] - grid[i]) >= len(x) - 1:
+                height = _density(x, grid[i], grid[i + step], -2.0 * caution)
+                if height > best:
+                    best, first, last = height, grid[i], grid[i + step]
+    mode, half = 0.5 * (x[first] + x[last]), 0.5 * _density(x, first, last, 0.0)
+    left, right = mode - x[0], x[-1] - mode
+    for step in _STEPS:
+        for i in range(len(grid) - step):
+            start, end = grid[i], grid[i + step]
+            if end - start > 2 and _density(x, start, end, caution) < half:
+                if end <= first:
+                    left = min(left, mode - 0.5 * (x[start] + x[end]))
+                elif start >= last:
+                    right = min(right, 0.5 * (x[start] + x[end]) - mode)
+    for i in range(len(x)):
+        scale = left if x[i] < mode else right
+        if abs(x[i] - mode) > scale > 0.0:
+            ratio = abs(x[i] - mode) / scale
+            beyond = np.log((ratio + np.sqrt(ratio * ratio + 1.0)) / (1.0 + np.sqrt(2.0)))
+            x[i] = mode + np.copysign(scale * (1.0 + np.sqrt(2.0) * beyond), x[i] - mode)
 
 
 @kernel(allocates=False, inline=True)
-def compressed(x: float, mode: float, left: float, right: float) -> float:
-    """An arcsinh in the tails. Its tangent serves within the peak, so a plateau stays flat."""
-    distance = x - mode
-    scale = left if distance < 0.0 else right
-    if abs(distance) <= scale:
-        return distance
-    ratio = abs(distance) / scale
-    beyond = np.log(ratio + np.sqrt(ratio * ratio + 1.0)) - np.log(1.0 + np.sqrt(2.0))
-    return np.copysign(scale * (1.0 + np.sqrt(2.0) * beyond), distance)
+def _density(x: NDArray[np.float64], first: int, last: int, errors: float) -> float:
+    """Between two ranks, raised by so many standard errors, or lowered if they are negative."""
+    rows, width = last - first, x[last] - x[first] + (x[-1] - x[0]) * 1e-12 + 1e-100
+    root = np.sqrt(np.float32(rows)) + 0.5 * abs(errors)
+    return (root * root if errors > 0 else rows * rows / (root * root)) / width
 
 
 @kernel
@@ -86,107 +106,3 @@ def _rank_grid(n: int) -> NDArray[np.int64]:
         grid[i], grid[2 * count - i] = _TAIL_RANKS[i], n - 1 - _TAIL_RANKS[i]
     grid[count] = half
     return grid
-
-
-@kernel
-def _weigh(
-    grid: NDArray[np.int64], min_size: int, rules: tuple[float, float, float, float]
-) -> NDArray[np.float64]:
-    """All that depends on the ranks alone. A 0 bars an interval from being a peak, say."""
-    caution, deep, rare_share, rare_credit = rules
-    n, weights = grid[-1] + 1, np.empty((_LEAST_RATIO + 1, _N_SPANS, len(grid)))
-    for span in range(_N_SPANS):
-        for i in range(len(grid) - (1 << span)):
-            first, last = grid[i], grid[i + (1 << span)]
-            rows, below = last - first, (first + last + 1) // 2
-            root = 1.0 + 0.5 * caution / np.sqrt(rows)
-            margin, smaller = root * root, min(below, n - below)
-            # A rare group needs a deep valley, but its few rows cannot prove all of the depth.
-            is_rare = smaller < rare_share * n
-            credit = 1.0 + rare_credit / smaller if is_rare else 1.0
-            weights[_ROWS, span, i] = rows
-            weights[_MOST_ROWS, span, i] = rows * margin if rows > 2 else np.inf
-            weights[_PEAK_ROWS, span, i] = (rows >= max(3, min_size // 2)) * rows / margin
-            weights[_MODE_ROWS, span, i] = (10 * rows >= n - 1) * rows / (margin * margin)
-            weights[_VALLEY_FACTOR, span, i] = (smaller >= min_size) * credit / (rows * margin)
-            weights[_LEAST_RATIO, span, i] = is_rare * deep
-    return weights
-
-
-@kernel(allocates=False)
-def _measure(x: NDArray[np.float64], widths: NDArray[np.float64]) -> None:
-    least = (x[-1] - x[0]) * 1e-12 + 1e-100
-    for span in range(_N_SPANS):
-        ends = x[1 << span :]
-        for i in range(len(ends)):
-            widths[span, i] = ends[i] - x[i] + least
-
-
-@kernel(allocates=False)
-def _tallest_peak(
-    x: NDArray[np.float64], widths: NDArray[np.float64], weights: NDArray[np.float64]
-) -> tuple[float, float, float]:
-    """The peak's place, and how far to each side the density has surely fallen to half."""
-    best, height, first, last = 0.0, 0.0, 0, len(x) - 1
-    for span in range(_N_SPANS):
-        width, rows = widths[span], weights[_MODE_ROWS, span]
-        for i in range(len(x) - (1 << span)):
-            if rows[i] > best * width[i]:
-                best, height = rows[i] / width[i], weights[_ROWS, span, i] / width[i]
-                first, last = i, i + (1 << span)
-    mode, low, high = 0.5 * (x[first] + x[last]), x[0], x[-1]
-    for span in range(_N_SPANS - 1):
-        width, rows, step = widths[span], weights[_MOST_ROWS, span], 1 << span
-        for i in range(max(last - 1, 0), len(x) - step):
-            if 2.0 * rows[i] < height * width[i] and x[i] + x[i + step] > 2.0 * mode:
-                high = min(high, 0.5 * (x[i] + x[i + step]))
-                break
-        for i in range(min(first + 1, len(x) - 1) - step, -1, -1):
-            if 2.0 * rows[i] < height * width[i] and x[i] + x[i + step] < 2.0 * mode:
-                low = max(low, 0.5 * (x[i] + x[i + step]))
-                break
-    least = (x[-1] - x[0]) * 1e-12 + 1e-100
-    return mode, max(mode - low, least), max(high - mode, least)
-
-
-@kernel(allocates=False)
-def _highest_so_far(
-    widths: NDArray[np.float64],
-    rows: NDArray[np.float64],
-    heights: NDArray[np.float64],
-    before: NDArray[np.float64],
-    after: NDArray[np.float64],
-) -> None:
-    """For each grid point, the height of the highest peak before it, and after it."""
-    size = len(before)
-    for i in range(size):
-        before[i] = after[i] = 0.0
-    for span in range(_N_SPANS):
-        at_end, height = before[1 << span :], heights[span]
-        for i in range(len(at_end)):
-            height[i] = rows[span, i] / widths[span, i]
-        for i in range(len(at_end)):
-            at_end[i] = max(at_end[i], height[i])
-            after[i] = max(after[i], height[i])
-    rising = falling = 0.0
-    for i in range(size):
-        rising = before[i] = max(rising, before[i])
-        falling = after[size - 1 - i] = max(falling, after[size - 1 - i])
-
-
-@kernel(allocates=False)
-def _deepest(
-    widths: NDArray[np.float64],
-    weights: NDArray[np.float64],
-    before: NDArray[np.float64],
-    after: NDArray[np.float64],
-) -> tuple[float, int, int]:
-    best, first, last = 0.0, 0, 0
-    for span in range(_N_SPANS):
-        width, beyond = widths[span], after[1 << span :]
-        factor, least = weights[_VALLEY_FACTOR, span], weights[_LEAST_RATIO, span]
-        for i in range(len(beyond)):
-            ratio = min(before[i], beyond[i]) * width[i] * factor[i]
-            if ratio > best and ratio > least[i]:
-                best, first, last = ratio, i, i + (1 << span)
-    return np.log(best), first, last

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 _MOST_VALUES = 1 << 16
 _N_RANGES = 8
+_LEAST_SHARE = 0.05  # of the rows
 _FEWEST_TIES = 10  # in each range
 
 
@@ -26,8 +27,8 @@ class Bands(NamedTuple):
         return np.interp(x, self.places, self.steps, right=0.0)
 
 
-def find_bands(values: NDArray[np.floating], least_share: float) -> Bands | None:
-    """The bands of rows × columns, if at least this share of the rows shows them."""
+def find_bands(values: NDArray[np.floating]) -> Bands | None:
+    """The bands of rows × columns, if enough of the rows show them."""
     some = values[:: values.size // _MOST_VALUES + 1].astype(np.float64).clip(-1e300, 1e300)
     distinct_columns = np.unique(some.sum(axis=0), return_index=True)[1]  # a copy ties throughout
     ordered = np.sort(some[:, distinct_columns], axis=1)
@@ -37,7 +38,7 @@ def find_bands(values: NDArray[np.floating], least_share: float) -> Bands | None
     _, which, times = np.unique(place, return_inverse=True, return_counts=True)
     # Where it is one count in every row, it is an ordinary tie.
     is_own = times[which] <= max(2, len(some) // 100)
-    if is_own.sum() < least_share * len(some) or (times <= 2).sum() < _N_RANGES * _FEWEST_TIES / 2:
+    if is_own.sum() < _LEAST_SHARE * len(some) or (times <= 2).sum() < _N_RANGES * _FEWEST_TIES / 2:
         return None
     order = place[is_own].argsort(kind="stable")
     place, step = place[is_own][order], step[is_own][order]

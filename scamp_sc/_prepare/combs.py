@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.tuning import Tuning
 from .bands import Bands
 from .ties import has_ties
 
 _N_BINS = 400
+_FEWEST_TEETH = 5
 _STEP_RATIOS = 0.55, 1.15  # from one step to the next: a logarithm's fall by 0.58 at the most
 
 
-def find_comb(ordered: NDArray[np.floating], tuning: Tuning) -> Bands | None:
+def find_comb(ordered: NDArray[np.floating]) -> Bands | None:
     """The steps between the teeth, if a column starts with many that draw ever closer."""
     if has_ties(ordered[(ordered > ordered[0]) & (ordered < ordered[-1])]):
         return None  # exact ties tell their own steps
@@ -21,7 +21,7 @@ def find_comb(ordered: NDArray[np.floating], tuning: Tuning) -> Bands | None:
     edges = np.linspace(low, high, _N_BINS + 1)
     counts = np.diff(ordered.searchsorted(edges.astype(ordered.dtype)))
     teeth = edges[_peaks(np.convolve(counts, [1, 1, 1], "same"))]
-    if len(teeth) < tuning.fewest_teeth:
+    if len(teeth) < _FEWEST_TEETH:
         return None
     steps = np.diff(teeth)
     ratios = steps[1:] / steps[:-1]
@@ -30,7 +30,7 @@ def find_comb(ordered: NDArray[np.floating], tuning: Tuning) -> Bands | None:
     )
     steps = steps[: np.append(is_regular, False).argmin() + 1]
     # Populations at even distances have no such taper, and leave no room for a continuum.
-    if len(steps) + 1 < tuning.fewest_teeth or steps[-1] > 0.9 * steps[0]:
+    if len(steps) + 1 < _FEWEST_TEETH or steps[-1] > 0.9 * steps[0]:
         return None
     if np.median(steps) > (high - low) / 10:
         return None

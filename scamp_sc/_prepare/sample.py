@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.tuning import Tuning
 from .bands import Bands, find_bands
 from .combs import find_comb
-from .piles import smear
+from .piles import borne_out, smear, stands_apart
 from .ties import has_ties, tie_reach, triangular_noise
 from .units import REACH, Units, widened
 
@@ -27,40 +26,29 @@ class Sample(NamedTuple):
     A pile makes no mode once it is spread over the population next to it. But to spread all piles
     would blur populations that differ by their zeros in many columns. So `smear` holds that noise
     apart: directions are learned and rows are routed without it, and valleys are sought with it.
+    A pile that is a population of its own is not spread.
     """
 
     values: NDArray[np.float32]
     smear: NDArray[np.float32]  # empty if there is no pile
-    on_above: NDArray[np.float64]  # where a mostly-zero column turns on; NaN for the others
-    span: NDArray[np.float32]  # of each column, but for its outermost values
-    scale: NDArray[np.float32]  # the size of each column's working unit, relative to the largest
 
 
 def smoothed(X: NDArray[np.floating], units: Units, rng: np.random.Generator) -> Sample:
     """These rows, of which none should be a copy of another, ready for valleys to be sought."""
-    (n, p), rows, tuning = X.shape, np.arange(len(X)), Tuning()
+    n, p = X.shape
     sample = Sample(
-        np.empty((n, p), np.float32),
-        np.zeros((n, p) if units.limits else (0, 0), np.float32),
-        np.full(p, np.nan),
-        np.empty(p, np.float32),
-        (units.scale / units.scale.max()).clip(1e-6).astype(np.float32),
+        np.empty((n, p), np.float32), np.zeros((n, p) if units.limits else (0, 0), np.float32)
     )
     step = max(1, BLOCK_VALUES // p)
     for start in range(0, n, step):
-        sample.values[start : start + step] = units.working(X[rows[start : start + step]])
-    probed = rows[:: n // _PROBED_ROWS + 1]
-    bands = None
-    if units.measured:
-        bands = find_bands(X[probed[:: len(probed) * p // BLOCK_VALUES + 1]], tuning.banded_share)
+        sample.values[start : start + step] = units.working(X[start : start + step])
+    bands = find_bands(X[:: X.size // BLOCK_VALUES + 1]) if units.measured else None
     for j in range(p):
         is_piled = np.isfinite([units.floor[j], units.ceiling[j]]).any()
         some = np.sort(sample.values[:: n // _PROBED_ROWS + 1, j])
-        trim = int(tuning.span_trim * len(some))
-        sample.span[j] = (some[-1 - trim] - some[trim]) or np.inf
-        comb = find_comb(some, tuning) if units.measured else None
+        comb = find_comb(some) if units.measured else None
         if bands or comb or is_piled or has_ties(some):
-            _smooth_column(sample, j, X[rows, j], units.column(j), bands, comb, rng)
+            _smooth_column(sample, j, X[:, j], units.column(j), bands, comb, rng)
     return sample
 
 
@@ -73,7 +61,7 @@ def _smooth_column(
     comb: Bands | None,  # in working units
     rng: np.random.Generator,
 ) -> None:
-    tuning, x, raw = Tuning(), sample.values[:, j].astype(np.float64), widened(raw)
+    x, raw = sample.values[:, j].astype(np.float64), widened(raw)
     at_floor, at_ceiling = raw <= units.floor[0], raw >= units.ceiling[0]
     free = np.flatnonzero(~(at_floor | at_ceiling))
     if len(free) == 0:
@@ -82,7 +70,7 @@ def _smooth_column(
     ordered = x[free]
     reaches = np.zeros((2, len(free)))
     if has_ties(ordered):
-        reaches[:] = tie_reach(ordered, tuning)
+        reaches[:] = tie_reach(ordered)
     elif comb:
         reaches[:] = comb.step_at(ordered)
     reaches = np.maximum(reaches, (reaches > 0) * _ROUNDING * np.abs(ordered))
@@ -90,16 +78,11 @@ def _smooth_column(
         reaches = np.maximum(reaches, np.minimum(bands.step_at(raw[free]) / units.scale[0], REACH))
     noisy = ordered + triangular_noise(reaches[0], reaches[1], rng)
     sample.values[free, j] = noisy
-    for piled, inward in ((np.flatnonzero(at_floor), 1.0), (np.flatnonzero(at_ceiling), -1.0)):
-        if len(piled):
-            distances = inward * (noisy - x[piled[0]])
-            sample.smear[piled, j] = inward * smear(distances, len(piled), rng, tuning)
-    if units.measured and at_floor.mean() > tuning.switch_share:
-        floor = x[at_floor.argmax()]
-        on_above = floor + tuning.switch_level * (ordered[len(ordered) // 2] - floor)
-        # Where the values crowd toward the floor, the pile is only the cut-off part of their peak.
-        if np.mean(noisy < on_above) < tuning.switch_level / 2:
-            sample.on_above[j] = on_above
+    for piled, inward in ((at_floor, 1.0), (at_ceiling, -1.0)):
+        if piled.any():
+            distances = inward * (noisy - x[piled.argmax()])
+            if not (stands_apart(distances) and borne_out(piled, sample.values, j)):
+                sample.smear[piled, j] = inward * smear(distances, int(piled.sum()), rng)
 
 
 def _stable_order(x: NDArray[np.float32]) -> NDArray[np.int64]:

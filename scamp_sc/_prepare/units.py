@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core import tuning
 from .._core.cells import Cells
-from .._core.tuning import Tuning
 from .._jit import kernel
 from .folds import folded_width, unfolded
 from .piles import detect_limits
@@ -17,6 +17,7 @@ from .piles import detect_limits
 REACH = 100.0
 """Values past so many standard deviations are pulled in, or they would swamp a covariance."""
 
+_FOLD_COFACTOR = 2.0  # a folded marker's new one, in standard deviations of its negative peak
 _LARGEST = 1e300
 _MOST_ROWS = 16_384
 
@@ -62,11 +63,11 @@ class Units(NamedTuple):
 def _find_units(
     X: NDArray[np.floating], measured: bool, limits: Mapping[int, tuple[float, float]]
 ) -> Units:
-    tuning, described = Tuning(), []
+    described = []
     for index, x in enumerate(X.T):
         ordered = widened(np.sort(x))
-        floor, ceiling = limits.get(index) or detect_limits(ordered, tuning)
-        cofactor = tuning.fold_cofactor * folded_width(ordered) if measured else 0.0
+        floor, ceiling = limits.get(index) or detect_limits(ordered)
+        cofactor = _FOLD_COFACTOR * folded_width(ordered) if measured else 0.0
         if cofactor:
             ordered = unfolded(ordered, cofactor)
         centre, spread = ordered[len(ordered) // 2], _spread_of(ordered)
@@ -74,7 +75,10 @@ def _find_units(
     *places, spreads = np.array(described).T.copy()
     with np.errstate(over="ignore"):
         relative = spreads / np.sort(spreads)[len(spreads) // 2]
-    weight = np.clip(relative, 1 / tuning.scale_ratio, tuning.scale_ratio)
+    if measured:
+        weight = np.clip(relative, 1 / tuning.SCALE_RATIO, tuning.SCALE_RATIO)
+    else:  # an embedding's columns share one unit
+        weight = np.maximum(spreads / spreads.max(), 1e-30)
     return Units._make([*places, np.maximum(spreads / weight, 1e-300), REACH * weight, measured])
 
 

@@ -1,1 +1,0 @@
-"""One iteration's search: grow a tree of cuts, then retest its leaves."""
