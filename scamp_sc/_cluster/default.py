@@ -21,6 +21,7 @@ from .consensus import choose, link, unmatched_share
 from .iteration import Partition, Route, iterate, pieces_wanted
 from .joining import Search
 from .pieces import Codes, Values
+from .residual import residual_round
 from .tally import Tally, count, joined, stacked, without_small
 
 _MOST_ROWS = 1 << 15
@@ -85,7 +86,11 @@ class DefaultRun:
         return without_small(tally, self._settings.min_size)
 
     def finish(self, *, settled: bool) -> Clustering:
-        settings, tally, n_iter = self._settings, self.tally(), len(self._partitions)
+        settings, n_iter = self._settings, len(self._partitions)
+        cluster, votes, outlier = residual_round(
+            self._cells, self._units, *self.tally(), settings, self._resources
+        )
+        tally = without_small(Tally(cluster, votes), settings.min_size)
         while True:
             into, names = name_clusters(
                 self._cells, tally.cluster, self._units, settings.boundaries
@@ -106,6 +111,7 @@ class DefaultRun:
             n_iter=n_iter,
             n_candidates=pieces_wanted(settings),
             settled=settled,
+            outlier=outlier,
         )
 
 
