@@ -25,15 +25,15 @@ def encode_types(
         held=typing.held[number, marker],
     )
     terms.insert(0, "cluster", number.astype(np.int64))
-    return {"terms": terms, "runner_up": typing.runner_up.astype(np.int64)}
+    return {"markers": terms, "runner_up": typing.runner_up.astype(np.int64)}
 
 
 def type_columns(partition: Partition) -> dict[str, list[Any]]:
     """For `get.clusters`, unless cells have been moved since they were typed."""
     stored = partition.stored or {}
-    if partition.kind != TYPES or partition.is_edited or not {"terms", "runner_up"} <= set(stored):
+    if partition.kind != TYPES or partition.is_edited or not {"markers", "runner_up"} <= set(stored):
         return {}
-    terms, names = readable_table(stored["terms"]), partition.names
+    terms, names = readable_table(stored["markers"]), partition.names
     held: list[list[str]] = [[] for _ in names]
     for at, feature, sign, share in terms.dropna()[["cluster", "feature", "sign", "held"]].values:
         held[at].append(f"{feature}{'+' if sign > 0 else '-'} {share:.0%}")

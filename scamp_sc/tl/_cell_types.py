@@ -88,7 +88,7 @@ def cell_types(
     `adata.obs["scamp_types_label"]`, `adata.obs["scamp_types_short"]` : categorical
         What each type's own cells show.
     `adata.uns["scamp_types"]`, `adata.uns["scamp_types_colors"]`
-        `terms`, with a row for each type and marker; `runner_up`; all that the readers need.
+        `markers`, with a row for each type and marker; `runner_up`; all that the readers need.
 
     Examples
     --------
