@@ -12,6 +12,7 @@ from .cells import Cells
 _SHARED_ROWS = 8_000  # dealt out by the clusters' sizes
 _SHARED_VALUES = 400_000
 _LEAST_OF_A_CLUSTER = 50
+_ROWS_AT_ONCE = 1 << 18
 
 
 class Examples(NamedTuple):
@@ -40,17 +41,24 @@ def example_rows(
     return np.concatenate([np.empty(0, np.intp), *picked]), sizes
 
 
-def members_of(cluster: NDArray[np.integer], n_clusters: int = 0) -> list[NDArray[np.intp]]:
+def members_of(cluster: NDArray[np.integer], n_clusters: int = 0) -> list[NDArray[np.integer]]:
     """The ascending rows of each of at least `n_clusters`, and last those of cluster -1."""
-    narrow = cluster.astype(np.min_scalar_type(-2 - int(cluster.max())))  # sorted in linear time
-    narrow += 1
-    counts = np.bincount(narrow, minlength=n_clusters + 1)
-    unlabelled, *members = np.split(np.argsort(narrow, kind="stable"), np.cumsum(counts)[:-1])
+    count = max(int(cluster.max()) + 1, n_clusters)
+    rows = np.empty(len(cluster), np.int32 if len(cluster) < 2**31 else np.int64)
+    runs = [cluster[start : start + _ROWS_AT_ONCE] for start in range(0, len(rows), _ROWS_AT_ONCE)]
+    counts = np.array([np.bincount(run.astype(np.intp) + 1, minlength=count + 1) for run in runs])
+    # Where each run's rows of each cluster end. Sorting all at once takes several times the memory.
+    ends = counts.T.cumsum().reshape(count + 1, -1).T
+    for at, run in enumerate(runs):
+        order = run.astype(np.min_scalar_type(-1 - count)).argsort(kind="stable")  # in linear time
+        places = np.arange(len(run)) + np.repeat(ends[at] - counts[at].cumsum(), counts[at])
+        rows[places] = order + at * _ROWS_AT_ONCE
+    unlabelled, *members = np.split(rows, ends[-1, :-1])
     return [*members, unlabelled]
 
 
 def draw_rows(
-    members: list[NDArray[np.intp]], shared: int, least: int, rng: np.random.Generator
+    members: list[NDArray[np.integer]], shared: int, least: int, rng: np.random.Generator
 ) -> list[NDArray[np.intp]]:
     """Of each cluster, in random order, its share of `shared` rows, but no fewer than `least`."""
     total = max(sum(map(len, members)), 1)

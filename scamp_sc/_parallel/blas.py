@@ -59,11 +59,9 @@ def _restore(limits: dict[Any, int]) -> None:
 
 
 def _set(library: Any, count: int) -> None:
-    # Newer threadpoolctl obeys only the thread that first set a limit, until that is cleared.
-    clear = getattr(library, "clear_controlling_thread", lambda force: None)
-    clear(force=True)
-    library.set_num_threads(count)
-    clear(force=True)
+    # Newer threadpoolctl obeys only the thread that first set a limit. That may be the user's, and
+    # must stay in control, and yet our last holder must be able to undo what the first one did.
+    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
 
 
 @functools.cache

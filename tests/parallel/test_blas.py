@@ -52,6 +52,20 @@ def test_overlapping_holders_leave_the_limit_as_it_was(first_out):
         assert counts() == before
 
 
+def test_the_user_s_thread_stays_in_control_of_its_limit():
+    def after_another_thread_s_attempt():
+        with ThreadPoolExecutor(1) as other:
+            other.submit(threadpool_limits, 1, "blas").result()
+        return counts()
+
+    with threadpool_limits(2, "blas"):
+        untouched = after_another_thread_s_attempt()
+    with threadpool_limits(2, "blas"):
+        with blas.one_blas_thread():
+            pass
+        assert after_another_thread_s_attempt() == untouched
+
+
 def test_every_task_is_limited_where_each_thread_has_its_own_limit(per_thread):
     def count(library, item, stop):
         return library.get_num_threads()
