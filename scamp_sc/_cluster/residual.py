@@ -55,7 +55,7 @@ def residual_round(
         return Residual(cluster, votes, outlier)
 
     # A group can stretch a small cluster's envelope over itself, so plain distance counts too.
-    n_suspects = max(int(_SUSPECTS * len(cells)), 4 * least)
+    n_suspects = max(int(_SUSPECTS * len(cells)), min(30 * least, len(cells) // 50), 4 * least)
     is_suspect = outlier | _greatest(distance, n_suspects)
     outer = np.flatnonzero(
         is_suspect
@@ -142,7 +142,7 @@ class _Search:
     def vote(self, centre: Floats, n_iter: int) -> NDArray[np.intp]:
         """For each outer row, in how many redraws of the rows it lies in a ball about `centre`."""
         distances, inner = _distances(self._outer, centre), self._around(centre, self._inner)
-        ordered, wall = np.sort(np.append(distances, inner)), inner.min(initial=np.inf)
+        ordered, wall = np.unique(np.append(distances, inner)), inner.min(initial=np.inf)
         radii = np.zeros(n_iter)
         count = self._ball(ordered[ordered <= wall], self._least)
         if count and dip_test(ordered[: 2 * count]).pvalue < self._alpha:
@@ -165,7 +165,8 @@ class _Search:
 
     @staticmethod
     def _around(centre: Floats, rows: Floats) -> Floats:
-        return np.sort(_distances(rows, centre))
+        """The ascending distances, in which copies of a row count once."""
+        return np.unique(_distances(rows, centre))
 
 
 def _core(count: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -40,7 +40,7 @@ class _Lazy:
 
     def follow(self, plan: Plan, resources: Resources) -> list[Any]:
         matrix = self._matrix
-        if is_dask(matrix) and (client := client_for(matrix, resources.executor)):
+        if is_dask(matrix) and (client := client_for(matrix)):
             parts = (plan.within(*ends) for ends in pairwise(self._chunk_edges()))
             jobs = {at: (part, self._columns) for at, part in enumerate(parts) if len(part.rows)}
             return [each for found in map_blocks(client, matrix, _follow, jobs) for each in found]

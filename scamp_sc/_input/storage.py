@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from .._names import listed
+from .._parallel.dask import client_for
 
 Matrix = Any
 """An array, a sparse matrix, a DataFrame, or a file-backed or Dask-backed matrix."""
@@ -33,7 +34,7 @@ def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
     # Files want their indices ascending and distinct.
     ascending, order = np.unique(columns, return_inverse=True)
     if is_dask(matrix):
-        values = _as_floats(matrix[:, ascending].compute())
+        values = _as_floats(_computed(matrix[:, ascending]))
     elif sparse_format(matrix) == "csc":
         values = _as_floats(matrix[:, ascending])
     else:
@@ -46,7 +47,7 @@ def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
 def read_rows(matrix: Matrix, rows: NDArray[np.intp]) -> NDArray[np.floating]:
     """A few rows, given in ascending order, dense and typed as by `read_columns`."""
     values = matrix.iloc[rows] if isinstance(matrix, pd.DataFrame) else matrix[rows]
-    return _as_floats(values.compute() if is_dask(values) else values)
+    return _as_floats(_computed(values) if is_dask(values) else values)
 
 
 def row_blocks(matrix: Matrix, rows: NDArray[np.bool_]) -> Iterator[sparse.csr_matrix]:
@@ -121,7 +122,7 @@ class _DaskRows:
     def _chunk(self, chunk: int) -> Matrix:
         if chunk in self._held:
             return self._held[chunk]
-        computed = self._array.blocks[chunk].compute()
+        computed = _computed(self._array.blocks[chunk])
         return computed.tocsr() if sparse.issparse(computed) else _as_floats(computed)
 
 
@@ -140,6 +141,10 @@ def is_sparse(matrix: Matrix) -> bool:
 
 def is_dask(matrix: Matrix) -> bool:
     return hasattr(matrix, "__dask_graph__")
+
+
+def _computed(array: Matrix) -> Matrix:
+    return array.compute(scheduler=client_for(array))
 
 
 def sparse_format(matrix: Matrix) -> str | None:

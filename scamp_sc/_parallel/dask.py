@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import sys
 import time
 import uuid
 from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
 from types import NoneType
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from . import worker
 from .worker import Parcel, Task
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _RECOUNT_SECONDS = 0.2
 
@@ -22,17 +26,31 @@ def is_client(executor: object) -> bool:
     return distributed is not None and isinstance(executor, distributed.Client)
 
 
-def client_for(array: Any, executor: object) -> Any:
-    """The client that holds the array's blocks, else the given one, else Dask's choice, or None."""
+def reads_on_executor(tool: Callable[P, T]) -> Callable[P, T]:
+    """Make a tool's `executor`, if it is a client, the one that computes its Dask arrays."""
+
+    @functools.wraps(tool)
+    def with_client(*args: P.args, **options: P.kwargs) -> T:
+        executor: Any = options.get("executor")
+        with executor.as_current() if is_client(executor) else contextlib.nullcontext():
+            return tool(*args, **options)
+
+    return with_client
+
+
+def client_for(array: Any) -> Any:
+    """The client that holds the array's blocks, or else the current one, or None."""
     if "distributed" not in sys.modules:
         return None
     from dask.base import get_scheduler
-    from distributed import futures_of
+    from distributed import Client, futures_of
 
     if held := futures_of(array):
         return held[0].client
-    chosen = executor if is_client(executor) else getattr(get_scheduler(), "__self__", None)
-    return chosen if is_client(chosen) else None
+    with contextlib.suppress(ValueError):
+        return Client.current(allow_global=False)
+    default = getattr(get_scheduler(), "__self__", None)
+    return default if is_client(default) else None
 
 
 def map_blocks(

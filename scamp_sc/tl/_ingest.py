@@ -14,6 +14,7 @@ from .._core.cells import Cells
 from .._input import Projection, Source, Table
 from .._messages import warn
 from .._names import find_features
+from .._parallel.dask import reads_on_executor
 from .._store import Fields, Partition, Pieces, Space, StoredTree
 from .._store.batches import encode_batches
 from .._store.columns import recoded
@@ -28,6 +29,7 @@ _COMPARED_ROWS = 2_000
 _SUSPICIOUS_OUTLIER_SHARE = 0.5
 
 
+@reads_on_executor
 def ingest(
     adata: AnnData,
     adata_ref: AnnData,

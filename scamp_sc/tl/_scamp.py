@@ -16,6 +16,7 @@ from .._checks import flag
 from .._core.result import Clustering
 from .._core.settings import Preference, Settings, default_min_size
 from .._messages import counted, warn
+from .._parallel.dask import reads_on_executor
 from .._prepare import Units
 from .._store.batches import encode_batches
 from .._store.record import own_columns
@@ -27,6 +28,7 @@ from ._options import Seed, Unset
 from ._restrict import Restriction
 
 
+@reads_on_executor
 def scamp(
     adata: AnnData,
     *,
@@ -160,7 +162,7 @@ def scamp(
         that `scanpy.settings.n_jobs`, numba or a scheduler sets.
     executor
         A :class:`distributed.Client` or :class:`concurrent.futures.Executor` to run the
-        iterations on.
+        iterations on. A client also reads and labels the blocks of a Dask array.
     progress
         Whether to show a progress bar. By default, one appears once the run proves long.
     key_added

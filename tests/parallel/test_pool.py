@@ -12,14 +12,16 @@ from collections import Counter
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 
 import scamp_sc as ss
 from scamp_sc._core.settings import Resources
 from scamp_sc._parallel import progress, worker
 from scamp_sc._parallel.pool import Pool
-from tests.cases import ballots, run, snapshot
+from tests.cases import ballots, panel, run, snapshot
 
 ROOT = Path(__file__).parents[3]
 RUN = worker.run
@@ -56,6 +58,16 @@ class DiesOnThirdTask:
                 os._exit(1)
         DiesOnThirdTask.done += 1
         return RUN(*task)
+
+
+def block_on_a_worker(block, client_pid, marker, block_id):
+    """Kills the first worker that comes to the third block."""
+    assert os.getpid() != client_pid
+    if block_id[0] == 2:
+        with contextlib.suppress(FileExistsError):
+            marker.touch(exist_ok=False)
+            os._exit(1)
+    return block
 
 
 def echo(payload, item, stop):
@@ -211,6 +223,23 @@ def test_survives_a_dask_worker_killed_mid_run(on_one_thread, client, tmp_path, 
     monkeypatch.setattr(worker, "run", DiesOnThirdTask(tmp_path / "died"))
     assert cluster_oils(resources=Resources(executor=client)) == on_one_thread["auto"]
     assert (tmp_path / "died").exists()
+
+
+def test_blocks_stay_on_the_workers_though_one_is_killed(client, tmp_path):
+    plain, remote = panel(sizes=(600, 400, 250)), panel(sizes=(600, 400, 250))
+    blocks, marker = da.from_array(remote.X, chunks=(400, 3)), tmp_path / "died"
+    remote.X = blocks.map_blocks(block_on_a_worker, os.getpid(), marker, meta=plain.X[:0])
+    rows = np.arange(plain.n_obs) >= 450
+    run(plain, mask_obs=rows)
+    client.wait_for_workers(2)
+    assert ballots(run(remote, mask_obs=rows, executor=client)) == ballots(plain)
+    assert marker.exists()
+
+    remote.X = client.persist(remote.X)  # which then needs no `executor`
+    for adata in (plain, remote):
+        ss.tl.hierarchy(adata, n_leaves=6)
+        ss.tl.ingest(adata, adata, key_added="all")
+    pd.testing.assert_frame_equal(remote.obs, plain.obs, check_exact=True)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="a spawned worker starts slowly")

@@ -8,9 +8,11 @@ from scamp_sc._parallel import count_threads, threads
 @pytest.fixture(autouse=True)
 def _sixteen_free_cores(monkeypatch):
     monkeypatch.setattr(joblib, "cpu_count", lambda: 16)
-    monkeypatch.setattr(sc.settings, "n_jobs", 1)
     for name in (*threads._GRANTED, *threads._WISHED):
         monkeypatch.delenv(name, raising=False)
+    before = sc.settings.n_jobs
+    yield
+    sc.settings.n_jobs = before
 
 
 @pytest.mark.parametrize(
@@ -32,6 +34,6 @@ def test_the_environment_s_limits(variables, by_default, every_core, monkeypatch
 
 
 @pytest.mark.parametrize(("n_jobs", "expected"), [(2, 2), (-1, 16), (-3, 14), (64, 16)])
-def test_scanpy_s_setting(n_jobs, expected, monkeypatch):
-    monkeypatch.setattr(sc.settings, "n_jobs", n_jobs)
+def test_scanpy_s_setting(n_jobs, expected):
+    sc.settings.n_jobs = n_jobs
     assert count_threads(None) == expected
