@@ -36,8 +36,9 @@ from ._figure import (
 
 _MOST_CLUSTERS = 60
 _MOST_CONDITIONS = 20
-_WIDTH, _LANE_HEIGHT, _ROW_GAP = 280.0, 9.0, 7.0
-_PAIRED_LANE_HEIGHT = 18.0
+_WIDTH, _ROW_GAP = 280.0, 7.0
+_LEAST_LANE, _LANE, _PAIRED_LANE = 5.0, 9.0, 18.0  # the height of a condition within a row
+_TALLEST = 800.0  # past it, the lanes narrow
 _PAIRING: dict[str, Any] = {"color": LINE_COLOR, "alpha": 0.5, "linewidth": 0.6, "zorder": 0.5}
 _POINT: dict[str, Any] = {"s": 12, "alpha": 0.8, "linewidths": 0, "clip_on": False}
 _TICKS = (0, 0.1, 1, 2, 5, 10, 20, 30, 50, 75, 100)
@@ -103,7 +104,8 @@ def abundance(
     rows = [captions.get(name, shorten(name)) for name in shown]
     legend = [shorten(name) for name in conditions]
 
-    lane = _PAIRED_LANE_HEIGHT if donors else _LANE_HEIGHT
+    lane = (_TALLEST / len(shown) - _ROW_GAP) / len(conditions)
+    lane = float(np.clip(lane, _LEAST_LANE, _PAIRED_LANE if donors else _LANE))
     row_height = _ROW_GAP + lane * len(conditions)
     margins = text_width(rows), text_width([*legend, groupby]) + 30 if groupby else 0
     height = max(row_height * len(shown), 16 * len(conditions)) + 40

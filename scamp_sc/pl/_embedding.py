@@ -10,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
 from .._checks import number_between, optional_flag, text
@@ -52,6 +53,7 @@ _LINE_CHARACTERS = 22
 _MOST_COVERED = 0.25  # the share of the axes that labels may take
 _SAMPLED_POINTS = 1_000  # of each cluster, to place its label
 _SMALLEST_LEGEND_FONT = 6.0
+_AXIS_LABEL = 14.0
 _LONGEST_NUMBER = 6  # characters; longer names would cover the cells
 
 
@@ -132,7 +134,7 @@ def embedding(
             raise ValueError("No clustered cell has finite coordinates. Name another `basis`.")
 
     count, n_columns = len(colors), _N_COLUMNS.get(len(colors), 3)
-    stretch = np.sqrt(np.clip(coordinates.shape or 1, 1 / 2, 3))
+    stretch = np.sqrt(np.clip(coordinates.shape or 1, 1 / 2, 2))
     width, height = _LONE_PANEL if count == 1 else _PANEL
     axes = panels(ax, count, "colours", (width * stretch, height / stretch), n_columns)
     listed, margins = set(), np.zeros(n_columns)
@@ -207,7 +209,7 @@ def _dress(ax: Axes, coordinates: Coordinates, *, is_given: bool) -> None:
         ax.set_aspect("equal", adjustable="box" if is_given else "datalim")
     ax.grid(False)
     ax.set(xticks=[], yticks=[])
-    ax.margins(0.08)
+    ax.margins(0.08 if coordinates.shape is None else 0.02)
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_xlabel(shorten(axis_names[0]), fontsize=FONT_SIZE + 1, **LITERAL)
     ax.set_ylabel(shorten(axis_names[1]), fontsize=FONT_SIZE + 1, **LITERAL)
@@ -271,8 +273,11 @@ def _thinned(rows: NDArray[np.intp]) -> NDArray[np.intp]:
 def _list_names(ax: Axes, content: _Content, drawn: list[int], *, is_given: bool) -> float:
     """A legend of as many clusters as fit, the largest first. Returns its width."""
     (width, height), clusters = axes_size(ax), content.clusters
-    # A figure of our own grows to hold the legend. The user's axes share their room with it.
-    most = max(int(width / 2 / (0.6 * _SMALLEST_LEGEND_FONT)), _LINE_CHARACTERS) if is_given else 80
+    # A figure of our own grows to hold the legend. The user's axes give up half their longer side.
+    is_below = is_given and height > width
+    if is_given:
+        width, height = (width, height / 2) if is_below else (width / 2, height)
+    most = max(int(width / (0.6 * _SMALLEST_LEGEND_FONT)) - 10, _LINE_CHARACTERS)
     captions = [wrapped(each, most) for each in clusters.captions]
     height /= 1.2  # a legend spaces its lines more widely than an axis
     lines = np.cumsum([captions[at].count("\n") + 1 for at in drawn])
@@ -283,10 +288,15 @@ def _list_names(ax: Axes, content: _Content, drawn: list[int], *, is_given: bool
     if len(listed) < len(drawn):
         texts.append(f"and {len(drawn) - len(listed):,} smaller clusters")
         handles.append(swatch("none"))
-    font = fitting_font(height, min(lines[-1], room))
-    if is_given:
-        font = min(font, max(width / 2 / text_width(texts, 1.0), _SMALLEST_LEGEND_FONT))
-    side_legend(ax, handles, texts, fontsize=font, labelspacing=0.4, borderaxespad=0.2)
+    n_lines = "\n".join(texts).count("\n") + 1
+    font = min(fitting_font(height, n_lines), width / (text_width(texts, 1.0) + 3))
+    style: dict[str, Any] = {"fontsize": font, "labelspacing": 0.4, "borderaxespad": 0.2}
     margin = text_width(texts, font) + 3 * font
-    keep_margins(ax, right=margin)
+    if is_below:
+        under_label = offset_copy(ax.transAxes, ax.figure.figure, y=-_AXIS_LABEL, units="points")
+        side_legend(ax, handles, texts, bbox_to_anchor=(0, 0), bbox_transform=under_label, **style)
+        keep_margins(ax, bottom=1.5 * font * n_lines)
+    else:
+        side_legend(ax, handles, texts, **style)
+        keep_margins(ax, right=margin)
     return margin

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from .._core.cells import Cells
@@ -32,7 +34,7 @@ class Gated(NamedTuple):
 
 def find_spaces(
     spaces: Iterable[Space], features: Sequence[str], others: Sequence[str] = ()
-) -> list[Space]:
+) -> dict[str, Space]:
     """For each feature the first of `spaces` that has them all, or else the first that has it.
 
     A protein and a gene can share a name, and the other features tell which is meant. The error for
@@ -45,12 +47,23 @@ def find_spaces(
         missing = set(features)
         for naming in names:
             if not (missing := missing.difference(naming)):
-                return [space] * len(features)
+                return dict.fromkeys(features, space)
         found = dict.fromkeys(set(features) - missing, space) | found
         known += space.names
     if unknown := [name for name in features if name not in found]:
         raise unknown_features(unknown, "`adata`", suggest(unknown[0], dict.fromkeys(known)))
-    return [found[name] for name in features]
+    return {name: found[name] for name in features}
+
+
+def read_values(
+    spaces: Mapping[str, Space], read: Callable[[Space, list[str]], NDArray[np.floating]]
+) -> pd.DataFrame:
+    """A column for each feature. Each matrix is read once, since it may be on disk."""
+    columns = {}
+    for space in dict.fromkeys(spaces.values()):
+        names = [name for name in spaces if spaces[name] is space]
+        columns |= dict(zip(names, read(space, names).T, strict=True))
+    return pd.DataFrame({name: columns[name] for name in spaces}, copy=False)
 
 
 def clustered_first(partition: Partition) -> Iterator[Space]:
@@ -70,19 +83,19 @@ def read_gated(
         names, of_row, numbers = _shown_batches(partition)
     in_own_units = by_batch and not aligned
     spaces = find_spaces(clustered_first(partition), features)
-    columns, cuts = [], []
-    for name, space in zip(features, spaces, strict=True):
-        columns.append(space.values([name], aligned=not in_own_units)[:, 0])
-        if space is not own or (clustered := _own_name(space, name)) not in own.features:
+    values = read_values(spaces, partial(Space.values, aligned=not in_own_units))
+    cuts: list[Sequence[NDArray[np.float64]]] = []
+    for name in features:
+        if spaces[name] is not own or (clustered := _own_name(own, name)) not in own.features:
             batches = (np.where(of_row == at, partition.codes, -1) for at in range(len(names)))
-            cuts.append([_estimate_cuts(columns[-1], codes) for codes in batches])
+            cuts.append([_estimate_cuts(values[name].to_numpy(), codes) for codes in batches])
         elif in_own_units:
             shared = partition.cuts_of(clustered)
             column = [own.features.index(clustered)] * len(shared)
             cuts.append(list(own.require_batches().in_own_units(shared, column)[numbers]))
         else:
             cuts.append([partition.cuts_of(clustered)] * len(names))
-    return Gated(names, of_row, np.column_stack(columns), list(cuts))
+    return Gated(names, of_row, values[features].to_numpy(), cuts)
 
 
 def _own_name(space: Space, name: str) -> str:

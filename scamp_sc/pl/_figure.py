@@ -14,6 +14,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
+from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
 Drawn = TypeVar("Drawn")
@@ -41,17 +42,17 @@ def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
     return ax
 
 
-def keep_margins(ax: Axes, left: float = 0, right: float = 0, top: float = 0) -> None:
+def keep_margins(
+    ax: Axes, left: float = 0, right: float = 0, bottom: float = 0, top: float = 0
+) -> None:
     """Shrink axes whose figure has no layout, so that the texts around them cover no neighbour."""
     if isinstance(
         ax.figure.figure.get_layout_engine(), ConstrainedLayoutEngine | TightLayoutEngine
     ):
         return
-    (width, height), box = axes_size(ax), ax.get_position()
-    across = np.array([left, right]) / max(width, (left + right) / _MOST_MARGINS)
-    up = min(top / height, _MOST_MARGINS / 2)
-    x, share = box.x0 + across[0] * box.width, 1 - across.sum()
-    ax.set_position((x, box.y0, share * box.width, (1 - up) * box.height))
+    margins, box = np.array([[left, bottom], [right, top]]), ax.get_position()
+    before, after = box.size * margins / np.maximum(axes_size(ax), margins.sum(0) / _MOST_MARGINS)
+    ax.set_position(Bbox([box.p0 + before, box.p1 - after]))
     ax.set_in_layout(True)  # for a later `tight_layout`
 
 
@@ -109,8 +110,8 @@ def swatch(color: Any, marker: str = "o", **style: Any) -> Line2D:
 
 
 def side_legend(ax: Axes, handles: Sequence[Artist], texts: Sequence[str], **style: Any) -> None:
-    """A legend to the right of `ax`."""
-    add_legend(ax, handles, texts, loc="upper left", bbox_to_anchor=(1, 1), **style)
+    """A legend to the right of `ax`, unless `style` anchors it elsewhere."""
+    add_legend(ax, handles, texts, loc="upper left", **{"bbox_to_anchor": (1, 1), **style})
 
 
 def add_legend(

@@ -24,7 +24,7 @@ from .._names import feature_list
 from .._store import Partition, Space, feature_spaces, lineages, read_genes, read_partition
 from .._store.tables import texts
 from ._clusters import Clusters, clusters_of
-from ._features import clustered_first, find_spaces
+from ._features import clustered_first, find_spaces, read_values
 from ._figure import FONT_SIZE, LINE_COLOR, percent_text, shorten, show_or_return
 from ._table import draw_table
 
@@ -63,9 +63,9 @@ def heatmap(
         the clustered markers, at most the 60 that differ most. After an embedding, the genes that
         :func:`~scamp_sc.tl.annotate` chose or would choose. Cell types show their table's markers.
     scale
-        Put each feature on a scale from 0 to 1: a marker from the 1st to the 99th percentile of the
-        cells, and a gene from zero to its highest mean. Either widens to hold every cluster.
-        With False, all share one scale in their own units.
+        Put each feature on a scale from 0 to 1. A marker's runs from zero, or its 1st percentile if
+        that is higher, to its 99th. A gene's runs from zero to its highest mean. Either widens to
+        hold every cluster. With False, all features share one scale in their own units.
     ax
         The axes to draw in. By default those of a new figure.
     show
@@ -85,8 +85,7 @@ def heatmap(
     if features is None:
         spaces = _default_features(partition, clusters)
     else:
-        names = list(dict.fromkeys(texts(feature_list(features))))
-        spaces = dict(zip(names, find_spaces(clustered_first(partition), names), strict=True))
+        spaces = find_spaces(clustered_first(partition), texts(feature_list(features)))
     linkage = lineages(partition)
     order = leaves_list(linkage) if len(linkage) else np.zeros(1, np.intp)
     centres, scaled, statistic = _summarise(spaces, clusters)
@@ -122,7 +121,7 @@ def _default_features(partition: Partition, clusters: Clusters) -> dict[str, Spa
     if asked := [
         name for name in asked if any(name in at.names for at in clustered_first(partition))
     ]:
-        found = dict(zip(asked, find_spaces(clustered_first(partition), asked), strict=True))
+        found = find_spaces(clustered_first(partition), asked)
     if own.measured and own.is_there:
         return dict.fromkeys(own.features_left, own) | found
     return found or _telling_genes(partition, clusters) or dict.fromkeys(own.features_left, own)
@@ -153,15 +152,13 @@ def _summarise(
     """Clusters × features in their own units and from 0 to 1, and what the numbers are."""
     members = members_of(clusters.of_row)[:-1]
     rows = np.concatenate(draw_rows(members, _SHARED_ROWS, _LEAST_ROWS, np.random.default_rng(0)))
-    parts, are_genes = [], {}
-    for space in dict.fromkeys(spaces.values()):
-        names = [name for name in spaces if spaces[name] is space]
-        parts.append(pd.DataFrame(space.cells(names).take(rows), columns=names))
-        are_genes |= {name: _is_gene(space, name) for name in names}
-    values = pd.concat(parts, axis=1)[list(spaces)].replace([np.inf, -np.inf], np.nan)
-    by_cluster, is_gene = values.groupby(clusters.of_row[rows]), pd.Series(are_genes)[list(spaces)]
+    values = read_values(spaces, lambda space, names: space.cells(names).take(rows))
+    values = values.where(np.isfinite(values))
+    is_gene = pd.Series({name: _is_gene(space, name) for name, space in spaces.items()})
+    by_cluster = values.groupby(clusters.of_row[rows])
     centres = by_cluster.mean().where(np.tile(is_gene, (len(members), 1)), by_cluster.median())
-    low = np.fmin(values.quantile(_TAIL).mask(is_gene, 0), centres.min())
+    # Below zero there is only noise, which would put a negative marker in the middle of its scale.
+    low = np.fmin(values.quantile(_TAIL).clip(lower=0).mask(is_gene, 0), centres.min())
     high = np.fmax(values.quantile(1 - _TAIL).mask(is_gene, 0), centres.max())
     statistic = " or ".join(sorted({"mean" if each else "median" for each in is_gene}))
     return centres, (centres - low) / (high - low).replace(0, 1), statistic

@@ -46,5 +46,5 @@ def find_shades(
     if gene_symbols is not None:
         spaces = [replace(at, symbols=gene_symbols) for at in spaces if at.source.kind != "obsm"]
         spaces = [at for at in spaces if gene_symbols in at.source.var(adata)] or spaces
-    (space,) = find_spaces(spaces, [color], others=["cluster", "confidence", *adata.obs.columns])
-    return space.values([color])[:, 0]
+    found = find_spaces(spaces, [color], others=["cluster", "confidence", *adata.obs.columns])
+    return found[color].values([color])[:, 0]

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ._figure import (
+    FONT_SIZE,
     LITERAL,
     axes_or_new,
     axes_size,
@@ -22,6 +23,7 @@ from ._figure import (
 _CELL, _SMALLEST_CELL = 14.0, 8.0
 _LONGEST_SIDE = 720.0  # past it, cells shrink as far as they can still be read
 _LEAST_HEIGHT = 60.0
+_LEAST_SHRINK = 0.7
 _PADDING = 14.0
 
 
@@ -45,12 +47,14 @@ def draw_table(
     headers, is_given = [shorten(name) for name in features], ax is not None
     left, top = text_width(rows) + _PADDING, text_width(headers) + _PADDING
     ax = axes_or_new(ax, left + size[0] + beside, top + max(size[1], _LEAST_HEIGHT))
-    keep_margins(ax, left, beside, top)
+    # In a user's axes, long names shrink rather than crowd out the cells.
+    shrink = float(np.clip(axes_size(ax)[0] / 3 / left, _LEAST_SHRINK, 1)) if is_given else 1
+    keep_margins(ax, shrink * left, beside, top=top)
     width, height = (axes_size(ax) if is_given else size) / counts
 
     y, x = (np.arange(n + 1) - 0.5 for n in table.shape)
     ax.pcolormesh(x, y, table, edgecolors="white", linewidth=0.4, **scale)
-    font, places = fitting_font(height, 1), np.arange(len(rows))
+    font, places = min(fitting_font(height, 1), shrink * FONT_SIZE), np.arange(len(rows))
     ax.scatter(np.full(len(rows), -1), places, s=min(0.9 * font, width) ** 2, c=colors, lw=0)
     ax.set_yticks(places, rows, fontsize=font, **LITERAL)
     font = fitting_font(width, 1)

@@ -18,7 +18,7 @@ GAP = 5.0  # between a text and a fork
 TEXT_STYLE = {"in_layout": False, **LITERAL}
 _ROW_HEIGHT = 16.0
 _LONGEST_SIDE = 900.0  # past it, the tree shrinks as far as it can still be read
-_SMALLEST_SCALE = 0.62
+_SMALLEST_SCALE = 0.8
 
 Line = list[tuple[float, float]]
 
