@@ -30,8 +30,8 @@ def read_parent(partition: Partition, parent: Any) -> Parent:
     elif isinstance(parent, str) or not isinstance(parent, Iterable):
         return _of_clusters(partition, [parent])
     else:
-        is_array = hasattr(parent, "shape")
-        given = np.asarray(aligned(parent, adata.obs_names) if is_array else list(parent))
+        listed: Any = parent if hasattr(parent, "shape") else list(parent)
+        given = np.asarray(aligned(listed, adata.obs_names))
         if pd.api.types.infer_dtype(given.ravel()) != "boolean" and not _is_numbered_mask(given):
             return _of_clusters(partition, given.ravel())
         rows = _checked_mask(given, adata.n_obs)

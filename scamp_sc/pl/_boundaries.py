@@ -110,10 +110,10 @@ def boundaries(
         if naming is partition:
             _, _, values, cuts = read_gated(partition, names)
         else:
-            values, cuts = naming.space.values(names), [naming.cuts_of(name) for name in names]
+            values, cuts = naming.space.values(names), [[naming.cuts_of(name)] for name in names]
         axes = panels(ax, len(names), "features", _PANEL, columns_for(len(names)))
-        for panel, column, own_cuts in zip(axes, values.T, cuts, strict=True):
-            _draw_histogram(panel, column, np.ravel(own_cuts), clusters)
+        for panel, column, (own_cuts,) in zip(axes, values.T, cuts, strict=True):
+            _draw_histogram(panel, column, own_cuts, clusters)
         axes[0].set_ylabel("√cells", fontsize=FONT_SIZE)
     for panel, name in zip(axes, names, strict=True):
         panel.set_title(shorten(name, 24), fontsize=FONT_SIZE + 1, pad=3, **LITERAL)
@@ -166,7 +166,7 @@ def _ridge_panels(ax: Axes | Sequence[Axes] | None, shown: Gated, clusters: Clus
 def _draw_ridges(
     ax: Axes,
     values: NDArray[np.floating],
-    batch: NDArray[np.intp],
+    batch: NDArray[np.integer],
     cuts: Sequence[NDArray[np.float64]],
     clusters: Clusters,
 ) -> None:

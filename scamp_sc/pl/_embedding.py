@@ -167,7 +167,8 @@ def _read_content(
         nobody = np.full(adata.n_obs, -1)
         none = Clusters(of_row=nobody, names=[], colors=[], labels=None, levels=pd.DataFrame())
         return _Content(color, key, none, find_shades(adata, color, None, **where))
-    partition, shades = read_partition(adata, key), None
+    partition = read_partition(adata, key)
+    shades: NDArray[np.floating] | None = None
     if is_confidence:
         shades = partition.require_result().confidence
     elif color != "cluster":
@@ -282,7 +283,7 @@ def _list_names(ax: Axes, content: _Content, drawn: list[int], *, is_given: bool
     height /= 1.2  # a legend spaces its lines more widely than an axis
     lines = np.cumsum([captions[at].count("\n") + 1 for at in drawn])
     room = max(int(height / (1.25 * _SMALLEST_LEGEND_FONT)), 2)
-    listed = sorted(drawn if lines[-1] <= room else drawn[: max(np.sum(lines < room), 1)])
+    listed = sorted(drawn if lines[-1] <= room else drawn[: max(int(np.sum(lines < room)), 1)])
     texts = [captions[at] for at in listed]
     handles = [swatch(clusters.colors[at] if content.shades is None else "none") for at in listed]
     if len(listed) < len(drawn):

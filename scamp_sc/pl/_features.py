@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, tee
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._core.cells import Cells
+from .._input import Source
 from .._messages import warn
 from .._names import suggest, unknown_features
 from .._naming import name_clusters
@@ -32,34 +33,39 @@ class Gated(NamedTuple):
     cuts: list[Sequence[NDArray[np.float64]]]  # for each feature, each batch's boundaries
 
 
-def find_spaces(
-    spaces: Iterable[Space], features: Sequence[str], others: Sequence[str] = ()
-) -> dict[str, Space]:
-    """For each feature the first of `spaces` that has them all, or else the first that has it.
+def locate(spaces: Iterable[Space], features: Sequence[str]) -> dict[str, Space]:
+    """For each known feature the first of `spaces` with them all, or else the first that has it.
 
-    A protein and a gene can share a name, and the other features tell which is meant. The error for
-    an unknown name also suggests `others` that the option takes.
+    A protein and a gene can share a name, and the other features tell which is meant.
     """
     found: dict[str, Space] = {}
-    known = list(others)
     for space in spaces:
-        names = chain([space.names], space.source.namings(space.adata) if space.is_there else ())
         missing = set(features)
-        for naming in names:
+        others = space.source.namings(space.adata) if space.is_there else ()
+        for naming in chain([space.names], others):
             if not (missing := missing.difference(naming)):
                 return dict.fromkeys(features, space)
         found = dict.fromkeys(set(features) - missing, space) | found
-        known += space.names
+    return {name: found[name] for name in features if name in found}
+
+
+def find_spaces(
+    spaces: Iterable[Space], features: Sequence[str], others: Iterable[object] = ()
+) -> dict[str, Space]:
+    """As `locate`. The error for an unknown name also suggests `others` that the option takes."""
+    spaces, again = tee(spaces)
+    found = locate(spaces, features)
     if unknown := [name for name in features if name not in found]:
-        raise unknown_features(unknown, "`adata`", suggest(unknown[0], dict.fromkeys(known)))
-    return {name: found[name] for name in features}
+        known = dict.fromkeys(chain(others, *(space.names for space in again)))
+        raise unknown_features(unknown, "`adata`", suggest(unknown[0], known))
+    return found
 
 
 def read_values(
     spaces: Mapping[str, Space], read: Callable[[Space, list[str]], NDArray[np.floating]]
 ) -> pd.DataFrame:
     """A column for each feature. Each matrix is read once, since it may be on disk."""
-    columns = {}
+    columns: dict[str, NDArray[np.floating]] = {}
     for space in dict.fromkeys(spaces.values()):
         names = [name for name in spaces if spaces[name] is space]
         columns |= dict(zip(names, read(space, names).T, strict=True))
@@ -72,6 +78,9 @@ def clustered_first(partition: Partition) -> Iterator[Space]:
     if space.is_there or space.projection is not None:
         yield space
     yield from feature_spaces(partition)
+    for source in (Source("obsm", name) for name in partition.adata.obsm):
+        if isinstance(partition.adata.obsm[source.key], pd.DataFrame):  # proteins beside genes
+            yield Space(partition.adata, source)
 
 
 def read_gated(

@@ -24,7 +24,7 @@ from .._names import feature_list
 from .._store import Partition, Space, feature_spaces, lineages, read_genes, read_partition
 from .._store.tables import texts
 from ._clusters import Clusters, clusters_of
-from ._features import clustered_first, find_spaces, read_values
+from ._features import clustered_first, find_spaces, locate, read_values
 from ._figure import FONT_SIZE, LINE_COLOR, percent_text, shorten, show_or_return
 from ._table import draw_table
 
@@ -116,12 +116,8 @@ def heatmap(
 
 def _default_features(partition: Partition, clusters: Clusters) -> dict[str, Space]:
     own = partition.space
-    asked = texts((partition.stored or {}).get("markers", {}).get("feature", ()))
-    found = {}
-    if asked := [
-        name for name in asked if any(name in at.names for at in clustered_first(partition))
-    ]:
-        found = find_spaces(clustered_first(partition), asked)
+    of_types = texts((partition.stored or {}).get("terms", {}).get("feature", ()))
+    found = locate(clustered_first(partition), of_types)
     if own.measured and own.is_there:
         return dict.fromkeys(own.features_left, own) | found
     return found or _telling_genes(partition, clusters) or dict.fromkeys(own.features_left, own)

@@ -147,6 +147,50 @@ def test_150_clusters_are_numbered_and_the_largest_listed(crowded):
     assert ax.figure.get_size_inches().max() < 11
 
 
+def test_each_colour_has_a_panel(blood):
+    blood.obs["kind"] = np.where(blood.X[:, 0] > 2, "T", "other")
+    clusters, marker, kind = ss.pl.embedding(blood, color=["cluster", "CD4", "kind"], show=False)
+    assert texts(clusters) == texts(marker) != texts(kind) == {"T", "other"}
+    assert marker.collections[-1].get_array().max() == np.nanmax(blood.X[:, 1])
+    assert ss.pl.embedding(blood, color=["kind"], ax=kind, show=False) is kind
+
+
+@pytest.mark.parametrize("size", [None, (6.4, 4.8), (12, 4)])
+def test_panels_side_by_side_do_not_cover_each_others_names(planted, size):
+    adata = planted(np.eye(10, dtype=int), 10, [f"a long name {at}" for at in range(10)])
+    given = size and plt.subplots(1, 2, figsize=size)[1]
+    options = {"color": ["cluster"] * 2, "legend_loc": "right margin", "show": False}
+    axes = ss.pl.embedding(adata, ax=given, **options)
+    axes[0].figure.canvas.draw()
+    left, right = (ax.get_tightbbox() for ax in axes)
+    assert not left.overlaps(right)
+    assert all(axes[0].figure.bbox.padded(1).contains(*corner) for corner in right.corners())
+    assert min(text.get_fontsize() for ax in axes for text in ax.get_legend().get_texts()) >= 5
+
+
+def test_a_name_is_wrapped_between_its_terms(blood):
+    blood.obs["kind"] = "CD3- CD4- HLA-DR+ (CD19+ or CD56+)"
+    (text,) = ss.pl.embedding(blood, key="kind", show=False).texts
+    assert text.get_text().splitlines() == ["CD3- CD4- HLA-DR+", "(CD19+ or CD56+)"]
+
+
+def test_rs_umap_is_found_and_a_diffusion_map_loses_its_steady_state(blood):
+    blood.obsm["X_UMAP"], blood.obsm["X_diffmap"] = blood.obsm.pop("X_umap"), np.nan_to_num(blood.X)
+    for basis in (None, "umap"):
+        assert ss.pl.embedding(blood, basis, show=False).get_xlabel() == "UMAP1"
+    drawn = points(ss.pl.embedding(blood, "diffmap", show=False))
+    assert set(map(tuple, drawn)) == set(map(tuple, blood.obsm["X_diffmap"][:, 1:3]))
+
+
+@pytest.mark.parametrize(("basis", "is_given"), [("spatial", False), ("centroids", True)])
+def test_a_slide_keeps_its_shape(blood, basis, is_given):
+    blood.obsm[basis] = np.random.default_rng(0).random((blood.n_obs, 2)) * [1000, 5000]
+    ax = ss.pl.embedding(blood, basis, ax=plt.gca() if is_given else None, show=False)
+    ax.figure.canvas.draw()
+    across, up = np.diff(ax.transData.transform([[0, 0], [1, 1]]), axis=0)[0]
+    assert up / across == pytest.approx(1, rel=0.01)
+
+
 def test_confidence(blood):
     dots = ss.pl.embedding(blood, color="confidence", show=False).collections[-1]
     expected = dict(

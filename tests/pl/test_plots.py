@@ -1,5 +1,6 @@
-"""The plots of levels and p-values, and what all five plots share."""
+"""The plots of levels and p-values, and what all plots share."""
 
+import pickle
 import re
 from itertools import combinations
 from types import SimpleNamespace
@@ -14,7 +15,7 @@ from matplotlib.colors import to_hex
 
 import scamp_sc as ss
 
-PLOTS = ["boundaries", "dip", "embedding", "phenotypes", "tree"]
+PLOTS = ["boundaries", "dip", "embedding", "heatmap", "phenotypes", "tree"]
 AWKWARD = ["$\\frac{$", "_CD4", "NK1/1", "TCRγδ, a"]
 
 
@@ -88,13 +89,14 @@ def test_a_missing_result_is_named(blood, name):
 
 
 @pytest.mark.parametrize("name", PLOTS)
-def test_awkward_names_stay_text_after_saving(planted, name, tmp_path):
+def test_awkward_names_stay_text_after_saving_and_pickling(planted, name, tmp_path):
     adata = planted(np.eye(5, 4, dtype=int), 20, AWKWARD)
     add_dip(adata)
     adata.obs["scamp"] = adata.obs["scamp"].cat.rename_categories({"0": "_a $^$"})
     adata.write_h5ad(tmp_path / "saved.h5ad")
     options = {"legend_loc": "right margin"} if name == "embedding" else {}
     getattr(ss.pl, name)(anndata.read_h5ad(tmp_path / "saved.h5ad"), show=False, **options)
+    plt.figure(pickle.loads(pickle.dumps(plt.gcf())))
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         plt.savefig(tmp_path / "plot.svg")
     written = " ".join(
@@ -104,7 +106,7 @@ def test_awkward_names_stay_text_after_saving(planted, name, tmp_path):
     assert "_a $^$" in written or name == "dip"
 
 
-@pytest.mark.parametrize("name", ["boundaries", "embedding", "phenotypes", "tree"])
+@pytest.mark.parametrize("name", ["boundaries", "embedding", "heatmap", "phenotypes", "tree"])
 def test_one_cluster_or_one_cell_fits_its_figure(planted, blood, name):
     for adata in (planted([[-1, -1, -1]], 50), blood[:1]):
         getattr(ss.pl, name)(adata, show=False)
@@ -196,8 +198,9 @@ def test_phenotypes_dots_the_markers_in_each_label(blood):
     assert dotted == {(row, term.split()[0]) for row, text in labels for term in text.split(", ")}
 
 
-def test_phenotypes_of_150_clusters_and_39_markers_can_be_read(crowded):
-    ax = ss.pl.phenotypes(crowded, show=False)
+@pytest.mark.parametrize("plot", [ss.pl.phenotypes, ss.pl.heatmap])
+def test_a_table_of_150_clusters_and_39_markers_can_be_read(crowded, plot):
+    ax = plot(crowded, show=False)
     labels = [*ax.get_xticklabels(), *ax.get_yticklabels()]
     assert len(labels) == 189
     assert not overlapping(labels)

@@ -49,6 +49,44 @@ def test_any_clustering_is_counted_in_full(cells):
     assert ("dose" in table.obs) == (len(doses) == len(samples))
 
 
+def test_frequencies_are_percent_of_the_sample_or_of_any_parent(clustered):
+    obs, phenotype = clustered.obs, {"CD3": "+"}
+    mask = ss.get.cells(clustered, phenotype)
+    some = pd.Series(np.arange(clustered.n_obs) % 3 == 0, obs.index)
+    names = set(obs["scamp"][mask])
+    parents = [(None, some | True), (phenotype, mask), (names, mask), (some[::-1], some)]
+    for parent, rows in [*parents, (0, obs["scamp"] == "0")]:
+        table = ss.get.frequencies(clustered, "sample", parent=parent)
+        expected = 100 * pd.crosstab(obs["sample"][rows], obs["scamp"][rows], normalize="index")
+        assert (list(table.index), list(table)) == (list(expected.index), list(expected))
+        np.testing.assert_allclose(table, expected)
+
+
+def test_a_sample_without_the_parent_has_no_frequencies():
+    adata = wrap(np.zeros((5, 1)))
+    adata.obs["sample"], adata.obs["kind"] = list("aaabb"), ["T", "NK", None, "B", "B"]
+    table = ss.get.frequencies(adata, "sample", "kind", parent=["T", "NK"])
+    np.testing.assert_array_equal(table, [[50, 50], [np.nan, np.nan]])
+    np.testing.assert_allclose(
+        ss.get.frequencies(adata, "sample", "kind")["unlabelled"], [100 / 3, 0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("mask", "error", "message"),
+    [
+        ([0, 1, 1], TypeError, "only True and False"),
+        (pd.array([True, None, False]), TypeError, "missing values"),
+        ([False] * 3, ValueError, "No cell"),
+    ],
+)
+def test_a_doubtful_mask_is_not_taken_for_clusters(mask, error, message):
+    adata = wrap(np.zeros((3, 1)))
+    adata.obs["sample"], adata.obs["kind"] = "a", ["0", "0", "1"]
+    with pytest.raises(error, match=message):
+        ss.get.frequencies(adata, "sample", "kind", parent=mask)
+
+
 def test_samples_that_were_clustered_apart_are_not_counted_as_one(study):
     parts = [run(study[study.obs["batch"] == day].copy()) for day in ("day 1", "day 2")]
     with pytest.raises(ValueError, match=r"several results.*batch_key"):

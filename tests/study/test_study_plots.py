@@ -1,5 +1,6 @@
 """What the plots of a study draw."""
 
+import pickle
 from itertools import pairwise
 
 import matplotlib.pyplot as plt
@@ -76,6 +77,18 @@ def test_gates_by_batch_are_in_each_batchs_units(clustered):
     assert axes[1].get_title() == "day 2 (1,000)"
 
 
+@pytest.mark.parametrize("by_batch", [False, True])
+def test_gates_estimate_the_boundary_of_a_marker_that_was_not_clustered(clustered, by_batch):
+    is_positive = np.arange(clustered.n_obs) % 4 == 0
+    shift = by_batch * 10 * clustered.obs["batch"].cat.codes
+    values = np.random.default_rng(0).normal(5 * is_positive + shift, 0.4)
+    clustered.obsm["more"] = pd.DataFrame({"Ki67": values}, index=clustered.obs_names)
+    for ax in np.ravel(ss.pl.gates(clustered, "CD3", "Ki67", by_batch=by_batch, show=False)):
+        (_, line), shares = ax.lines, [float(text.get_text()[:-1]) for text in ax.texts]
+        assert 1 < line.get_ydata()[0] % 10 < 4
+        assert shares[1] + shares[3] == pytest.approx(25, abs=0.15)
+
+
 def test_a_parent_is_a_phenotype_clusters_or_a_mask(clustered):
     mask = ss.get.cells(clustered, {"CD3": "highest"})
     for parent in ({"CD3": "highest"}, set(clustered.obs["scamp"][mask]), mask, mask.tolist()):
@@ -123,3 +136,36 @@ def test_abundance_takes_any_clustering_and_some_of_its_clusters(study):
     assert [text.get_text() for text in ax.get_yticklabels()] == ["NK", "B"]
     with pytest.raises(ValueError, match="differs between the cells of one sample"):
         ss.pl.abundance(study, "sample", "truth", key="truth")
+
+
+def test_a_donors_samples_are_joined_in_percent_of_the_parent(study):
+    obs, parent = study.obs, ["B", "NK"]
+    obs["donor"] = (obs["sample"].cat.codes // 2).astype(str)
+    study = study[~(obs["truth"].isin(parent) & (obs["sample"] == "donor 6"))]
+    options = {"key": "truth", "parent": parent, "paired_by": "donor", "show": False}
+    ax = ss.pl.abundance(study, "sample", "condition", **options)
+    pickle.loads(pickle.dumps(ax.figure)).canvas.draw()
+    inside = study.obs[study.obs["truth"].isin(parent)]
+    shares = 100 * pd.crosstab(inside["sample"], inside["truth"], normalize="index").to_numpy()
+    expected = [each for first in (0, 2, 4) for each in shares[first : first + 2].T]
+    for line, own in zip(ax.lines, expected, strict=True):
+        np.testing.assert_allclose(line.get_xdata(), own)
+    np.testing.assert_allclose(upright_lines(ax)[2:], np.median(shares[1::2], axis=0))
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"paired_by": "sample"}, ValueError, "nothing to join"),
+        ({"paired_by": "batch", "groupby": None}, ValueError, "with `groupby`"),
+        ({"paired_by": "truth"}, ValueError, "differs between the cells"),
+        ({"paired_by": "donr"}, KeyError, "`paired_by`"),
+        ({"parent": "B", "clusters": "NK"}, ValueError, "within `parent`"),
+        ({"clusters": "nk"}, KeyError, "Did you mean 'NK'"),
+        ({"clusters": []}, ValueError, "is empty"),
+    ],
+)
+def test_a_bad_abundance_leaves_no_figure(study, options, error, message):
+    with pytest.raises(error, match=message):
+        ss.pl.abundance(study, "sample", key="truth", **{"groupby": "condition"} | options)
+    assert not plt.get_fignums()
