@@ -7,31 +7,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 _SAMPLE_ROWS = 4096
-_NEARLY_ALL = 0.9
-_MIX = 1 / np.pi  # so that two values seldom have the sum of two others
+_FEW_NEAR_COPIES = 0.1  # of the exact ones, and of the distinct rows
 
 
 def originals(X: NDArray[np.floating], min_size: int) -> NDArray[np.int64] | None:
     """The rows that repeat no earlier one, or None if all rows are to be searched.
 
-    Rows of counts also repeat by chance, and then their number is the density. Copies are told
-    from those by two columns that each have nearly as many values as there are distinct rows.
+    Rows of counts also repeat by chance, and then their number is the density. But chance also
+    makes rows that differ in a single column, and copying does not.
     """
-    if X.shape[1] < 2:
+    sums = np.sort(np.einsum("ij,j->i", X, np.sin(np.arange(1.0, X.shape[1] + 1))))
+    if X.shape[1] < 2 or (sums[1:] != sums[:-1]).all():  # the usual case, and much the cheapest
         return None
-    some = X[:: len(X) // _SAMPLE_ROWS + 1]
-    n_values = np.array([len(np.unique(x)) for x in some.T])
-    richest = n_values.argsort(kind="stable")[-2:]
-    if n_values[richest[0]] < _NEARLY_ALL * len(_first_rows(some)):
+    if not 4 * min_size <= len(rows := _first_rows(X)) < len(X):
         return None
-    pairs = np.multiply(X[:, richest[0]], _MIX, dtype=np.float64)
-    with np.errstate(over="ignore"):
-        pairs += X[:, richest[1]]
-    pairs.sort()
-    if (pairs[1:] != pairs[:-1]).all():  # the usual case, at a fraction of the cost
-        return None
-    rows = _first_rows(X)
-    return rows if 4 * min_size <= len(rows) < len(X) else None
+    richest = np.argmax([len(np.unique(x)) for x in X[rows[:_SAMPLE_ROWS]].T])
+    n_near = len(rows) - len(_first_rows(np.delete(X[rows], richest, axis=1)))
+    return rows if n_near < _FEW_NEAR_COPIES * min(len(rows), len(X) - len(rows)) else None
 
 
 def _first_rows(X: NDArray[np.floating]) -> NDArray[np.int64]:

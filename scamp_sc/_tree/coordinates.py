@@ -1,4 +1,4 @@
-"""The prepared values as the tree weighs them."""
+"""The prepared values, in few enough columns for the tree."""
 
 from __future__ import annotations
 
@@ -14,31 +14,28 @@ _N_COMPONENTS = 50
 
 
 class Coordinates(NamedTuple):
-    """Working units, in which an embedding keeps its own distances and a wide table is reduced."""
+    """Working units, or of a wide table their leading components."""
 
     units: Units
-    weights: Floats  # of each column, or components × columns
+    axes: Floats | None  # components × columns
 
     @classmethod
     def fit(cls, some_rows: Floats, units: Units) -> Coordinates:
-        scale = np.ones_like(units.scale) if units.measured else units.scale / units.scale.max()
-        weights = scale.astype(np.float32)
-        if len(weights) <= _MOST_COLUMNS:
-            return cls(units, weights)
+        if some_rows.shape[1] <= _MOST_COLUMNS:
+            return cls(units, None)
         from sklearn.utils.extmath import randomized_svd  # slow to import
 
-        values = units.working(some_rows) * weights
-        axes = randomized_svd(values - values.mean(axis=0), _N_COMPONENTS, random_state=0)[2]
-        return cls(units, np.ascontiguousarray(axes * weights))
+        values = units.working(some_rows)
+        axes = randomized_svd(values - centre_of(values), _N_COMPONENTS, random_state=0)[2]
+        return cls(units, np.ascontiguousarray(axes))
 
     def of(self, values: Floats) -> Floats:
         """Of rows in the input's units. A row gets the same bits in any company."""
         return self.of_working(self.units.working(values))
 
     def of_working(self, working: Floats) -> Floats:
-        if self.weights.ndim == 1:
-            return working * self.weights
-        return np.einsum("ij,kj->ik", working, self.weights)  # BLAS would round by the block
+        # BLAS would round differently in blocks of different sizes.
+        return working if self.axes is None else np.einsum("ij,kj->ik", working, self.axes)
 
 
 def centre_of(values: Floats) -> Floats:

@@ -41,11 +41,18 @@ def test_what_an_instrument_does_to_the_background_is_no_valley(instrument):
     assert n_valleys(INSTRUMENTS[instrument](rng, signal), codes, n_leaves=12) == 2
 
 
-def test_copies_of_cells_make_no_valleys():
+@pytest.mark.parametrize("instrument", ["folded", "counts"])
+def test_copies_of_cells_make_no_valleys(instrument):
     rng = np.random.default_rng(0)
-    codes = rng.integers(3, size=200)
-    X, drawn = rng.normal(9 * np.eye(4)[codes]), rng.integers(200, size=3000)
+    signal, codes = three_populations(rng, 400, 12)
+    X, drawn = INSTRUMENTS[instrument](rng, signal), rng.integers(400, size=5000)
     assert n_valleys(X[drawn], codes[drawn], n_leaves=20) == 2
+
+
+def test_a_gap_between_zero_and_bright_is_a_valley():
+    rng = np.random.default_rng(0)
+    (signal, codes), gains = three_populations(rng, 900, 3), rng.lognormal(0, 0.2, (900, 6))
+    assert n_valleys(np.arcsinh(signal[:, [0, 0, 1, 1, 2, 2]] * gains / 5), codes, n_leaves=1) == 2
 
 
 @pytest.mark.parametrize("instrument", INSTRUMENTS)
