@@ -23,10 +23,13 @@ from typing import TypeVar
 
 import anndata as ad
 import numpy as np
+import pandas as pd
 import peers
+import zarr
 from anndata import AnnData
 from numpy.typing import NDArray
 from scoring import labelled_ari, labelled_files, matrix_of, print_table, rep_of
+from sklearn.metrics import pairwise_distances_argmin
 
 import scamp_sc as ss
 
@@ -62,13 +65,16 @@ def mixture(scale: float, *, embedding: bool = False) -> AnnData:
 
 
 def resampled(data: Path, study: str, n_rows: int) -> AnnData:
-    """So many of a study's cells, drawn with replacement, and with a little noise."""
-    adata = ad.read_h5ad(data / "studies" / f"{study}.h5ad")
+    return with_noise(ad.read_h5ad(data / "studies" / f"{study}.h5ad"), n_rows)
+
+
+def with_noise(adata: AnnData, n_rows: int) -> AnnData:
+    """So many of these cells, drawn with replacement, and with a little noise."""
     rng = np.random.default_rng(0)
     rows = rng.integers(adata.n_obs, size=n_rows)
     noise = rng.standard_normal((n_rows, adata.n_vars), np.float32)
     result = AnnData(adata.X[rows] + NOISE * adata.X.std(axis=0) * noise)
-    result.obs["truth"] = adata.obs["truth"].to_numpy()[rows]
+    result.obs["truth"] = adata.obs["truth"].array[rows]
     return result
 
 
@@ -122,10 +128,9 @@ def run_files(args: argparse.Namespace) -> None:
 
 
 def run_million(args: argparse.Namespace) -> None:
-    """A million cells, resampled from studies and simulated, against FlowSOM."""
+    """A million cells, resampled from a study, against FlowSOM."""
     warm_up(with_peers=True)
-    rows = [race(study, resampled(args.data, study, 10**6), 1) for study in STUDIES]
-    print_table([*rows, race("simulated", mixture(MILLION_SCALE), 1)])
+    print_table([race(STUDIES[0], resampled(args.data, STUDIES[0], 10**6), 1)])
 
 
 def run_scaling(args: argparse.Namespace) -> None:
@@ -163,19 +168,26 @@ def wide(data: Path, n_rows: int = 30_000, n_columns: int = 2000) -> AnnData:
     return AnnData(np.log1p(counts, dtype=np.float32))
 
 
-def measure_memory(name: str, adata: AnnData, **options: object) -> dict[str, str]:
+def cost_of(call: Callable[[], object]) -> tuple[float, int]:
+    """Its seconds, and the bytes that it adds to the peak of resident memory. Linux only."""
     ctypes.CDLL(None).malloc_trim(0)  # or the call would reuse freed pages unseen
     Path("/proc/self/clear_refs").write_text("5")  # resets this process's peak
     before = resident_bytes("VmRSS")
-    seconds, _ = timed(partial(scamp, adata, **options))
-    added = resident_bytes("VmHWM") - before
+    return timed(call)[0], resident_bytes("VmHWM") - before
+
+
+def measure_memory(
+    name: str, adata: AnnData, tool: Callable[..., object] = scamp, **options: object
+) -> dict[str, str]:
+    seconds, added = cost_of(partial(tool, adata, **options))
+    size = 4 * adata.n_obs * adata.n_vars
     return {
         "data": name,
         "rows × columns": "{:,} × {:,}".format(*adata.shape),
         "s": f"{seconds:.1f}",
-        "input MB": f"{adata.X.nbytes / 1e6:.0f}",
+        "input MB": f"{size / 1e6:.0f}",
         "added MB": f"{added / 1e6:.0f}",
-        "times the input": f"{added / adata.X.nbytes:.2f}",
+        "times the input": f"{added / size:.2f}",
     }
 
 
@@ -187,6 +199,70 @@ def run_memory(args: argparse.Namespace) -> None:
     genes = wide(args.data)
     scamp(genes[:300].copy(), use_rep="X", n_iter=1)
     print_table([*rows, measure_memory('genes, `use_rep="X"`', genes, use_rep="X")])
+
+
+def run_lazy(args: argparse.Namespace) -> None:
+    """The memory that each tool adds, for six million cells by 30 that stay in a file."""
+    real = ad.read_h5ad(args.data / "studies" / f"{STUDIES[1]}.h5ad")
+    reference = with_noise(AnnData(np.tile(real.X, 2), obs=real.obs), 10**5)  # 15 markers, twice
+    scamp(reference)
+    ss.tl.hierarchy(reference)
+    ss.tl.ingest(reference[:100].copy(), reference)
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        path, store = Path(folder, "cells.h5ad"), Path(folder, "cells.zarr")
+        whole = with_noise(reference, 6 * 10**6)
+        whole.write_h5ad(path)
+        whole.write_zarr(store)
+        del whole
+        lazy = AnnData(ad.experimental.read_elem_lazy(zarr.open(store, mode="r")["X"]))
+        for name, adata in (("backed h5ad", ad.read_h5ad(path, backed="r")), ("lazy zarr", lazy)):
+            rows.append(measure_memory(f"{name}, scamp", adata))
+            rows.append(measure_memory(f"{name}, hierarchy", adata, ss.tl.hierarchy))
+            options = {"adata_ref": reference, "key_added": "ingested"}
+            rows.append(measure_memory(f"{name}, ingest", adata, ss.tl.ingest, **options))
+    print_table(rows)
+
+
+def run_ingest(args: argparse.Namespace) -> None:
+    """Ingesting a million cells against clustering them, and its cost by the number of clusters."""
+    warm_up()
+    reference, adata = (resampled(args.data, STUDIES[1], n) for n in (10**5, 10**6))
+    scamp(reference)
+    ss.tl.ingest(reference[:100].copy(), reference)
+    calls = partial(scamp, adata), partial(ss.tl.ingest, adata, reference, key_added="ingested")
+    ours, ingest = np.median([[timed(call)[0] for call in calls] for _ in range(args.repeats)], 0)
+    print(f"A million: scamp {ours:.2f} s, ingest {ingest:.2f} s, ratio {ingest / ours:.2f}.\n")
+    rows = []
+    for count in (50, 500):
+        nearest = pairwise_distances_argmin(reference.X, reference.X[:count])
+        reference.obs[f"k{count}"] = pd.Categorical(nearest.astype(str))
+        ss.tl.cut(reference, count, key=f"k{count}")
+        options = {"adata_ref": reference, "key": f"k{count}_{count}"}
+        new = adata[: 10**5].copy()
+        rows.append(measure_memory(f"{count} clusters", new, ss.tl.ingest, **options))
+    print_table(rows)
+
+
+def run_rare(args: argparse.Namespace) -> None:
+    """The F1 of a tight, far group among resampled real cells, and the number of clusters."""
+    rows = []
+    for n_rows, n_rare in ((10**5, 60), (10**6, 60), (5 * 10**6, 250)):
+        adata = resampled(args.data, STUDIES[1], n_rows)
+        some, shape = adata.X[: 10**5], (n_rare, adata.n_vars)
+        centre = np.where(np.arange(adata.n_vars) % 2, *np.quantile(some, [0.99, 0.05], axis=0))
+        adata.X[:n_rare] = np.random.default_rng(0).normal(centre, 0.1 * some.std(axis=0), shape)
+        found = scamp(adata)
+        is_in = found == np.bincount(found[:n_rare]).argmax()
+        rows.append(
+            {
+                "rare cells": f"{n_rare} in {n_rows:,}",
+                "F1": f"{2 * is_in[:n_rare].sum() / (n_rare + is_in.sum()):.2f}",
+                "clusters": str(found.max() + 1),
+                "flagged": f"{adata.obs['scamp_outlier'].mean():.2%}",
+            }
+        )
+    print_table(rows)
 
 
 def in_processes(call: Callable[[], object], count: int) -> None:
@@ -258,7 +334,8 @@ def run_startup(args: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
-    for run in (run_files, run_million, run_scaling, run_memory, run_threads, run_startup):
+    of_time = run_files, run_million, run_scaling, run_threads, run_startup, run_ingest
+    for run in (*of_time, run_memory, run_lazy, run_rare):
         name = run.__name__.removeprefix("run_")
         command = commands.add_parser(name, help=run.__doc__, description=run.__doc__)
         command.set_defaults(run=run)
@@ -266,7 +343,7 @@ def main() -> None:
             command.add_argument("--methods", nargs="+", default=["auto", "paper"])
         else:
             command.add_argument("data", type=Path, help="the folder of docs/accuracy.md's data")
-        if run in (run_files, run_threads):
+        if run in (run_files, run_threads, run_ingest):
             command.add_argument("--repeats", type=int, default=3)
 
     args = parser.parse_args()

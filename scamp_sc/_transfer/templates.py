@@ -22,7 +22,7 @@ _MOST_TEMPLATES = 8  # of a class
 _RIDGE = 0.02  # of the mean variance within classes
 _EPOCHS, _STEPS, _BATCH, _RATE = 12, (50, 300), 256, 0.1
 _MARGIN = 2.0  # the lead in score that an example's own class is asked for
-_NEGLIGIBLE = 20.0  # a score so far below the best adds nothing to a share
+_NEGLIGIBLE = 10.0  # a score so far below the best adds nothing to a share
 _ROUNDING = 1e-4  # in working units
 
 
@@ -32,7 +32,10 @@ class Templates:
     def __init__(self, examples: Examples) -> None:
         values, label, sizes = examples
         rng = np.random.default_rng(0)
-        self._known = _Known(values, label)
+        direction = np.linspace(1, 2, values.shape[1]) ** 0.5
+        order = (keys := values @ direction).argsort(kind="stable")
+        edges = np.append(-np.inf, (keys[order[1:]] + keys[order[:-1]]) / 2)
+        self._known = direction, edges, values[order], label[order].astype(np.int32)
         members = {number: rows for number, rows in enumerate(members_of(label)) if len(rows)}
         residuals = [
             values[rows] - values[rows].mean(axis=0, dtype=float) for rows in members.values()
@@ -60,33 +63,11 @@ class Templates:
     ) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
         """Each row's class, and the share of all classes in the same `group` as that one."""
         group = (np.arange(self._n_classes) if group is None else group).astype(np.int32)
-        winner, share = self._known.label_of(values), np.empty(len(values), np.float32)
+        winner, share = np.empty(len(values), np.int32), np.empty(len(values), np.float32)
+        _recall(values, *self._known, winner)
         room = np.empty(len(self._owner)), np.empty(self._n_classes)
         _choose(values, self._slopes, self._offsets, self._owner, group, *room, winner, share)
         return winner, share
-
-
-class _Known:
-    """The examples themselves, which keep their labels even on the wrong side of a border."""
-
-    def __init__(self, values: NDArray[np.floating], label: NDArray[np.int32]) -> None:
-        self._direction = np.random.default_rng(0).random(values.shape[1]) / values.shape[1]
-        keys = self._keys_of(values)
-        order = keys.argsort(kind="stable")
-        self._keys, self._values, self._label = keys[order], values[order], label[order]
-        self._edges = (self._keys[1:] + self._keys[:-1]) / 2
-
-    def label_of(self, values: NDArray[np.float32]) -> NDArray[np.int32]:
-        """-1 for a row that is no example."""
-        nearest = self._edges.searchsorted(self._keys_of(values))
-        rows = np.flatnonzero(np.abs(self._values[nearest, 0] - values[:, 0]) < _ROUNDING)
-        rows = rows[(np.abs(self._values[nearest[rows]] - values[rows]) < _ROUNDING).all(axis=1)]
-        label = np.full(len(values), -1, np.int32)
-        label[rows] = self._label[nearest[rows]]
-        return label
-
-    def _keys_of(self, values: NDArray[np.floating]) -> Doubles:
-        return np.asarray(np.einsum("ij,j->i", values.astype(float), self._direction))
 
 
 def _whitening(residuals: Doubles) -> tuple[Callable[[Doubles], Doubles], ...]:
@@ -136,7 +117,7 @@ def _train(
         is_own = owner[:, None] == label[rows]
         scores = slopes @ points[rows].T + (heights - (slopes * centres).sum(axis=1))[:, None]
         scores -= _MARGIN * is_own
-        odds = np.exp(np.maximum(scores - scores.max(axis=0), -_NEGLIGIBLE).astype(np.float32))
+        odds = np.exp(np.maximum(scores - scores.max(axis=0), -2 * _NEGLIGIBLE).astype(np.float32))
         own_odds = odds * is_own
         errors = (odds / odds.sum(axis=0) - own_odds / own_odds.sum(axis=0)) * weights[rows]
         pulls = errors.sum(axis=1, keepdims=True)
@@ -147,6 +128,33 @@ def _train(
         move = _RATE * (1 - step / n_steps) * momentum / size
         slopes -= move[:, :-1]
         heights -= move[:, -1]
+
+
+@kernel(allocates=False)
+def _recall(
+    values: NDArray[np.float32],
+    direction: Doubles,
+    edges: Doubles,
+    examples: NDArray[np.float32],
+    label: NDArray[np.int32],
+    out: NDArray[np.int32],
+) -> None:
+    """The label of each row that is an example, even on the wrong side of a border; else -1.
+
+    The examples are in order along `direction`, and `edges` are the places halfway between them.
+    """
+    for row in range(len(values)):
+        key, at, span = 0.0, 0, len(edges)
+        for column in range(len(direction)):
+            key += values[row, column] * direction[column]
+        while span > 1:
+            at += span // 2 * (edges[at + span // 2] <= key)
+            span -= span // 2
+        out[row] = label[at]
+        for column in range(len(direction)):
+            if abs(values[row, column] - examples[at, column]) > _ROUNDING:
+                out[row] = -1
+                break
 
 
 @kernel(allocates=False)
@@ -171,7 +179,7 @@ def _choose(
                 scores[template] += value * slopes[column, template]
         top = -np.inf
         for template in range(len(scores)):
-            top = max(top, scores[template])
+            top = scores[template] if scores[template] > top else top
         for label in range(len(odds)):
             odds[label] = 0.0
         best = owner[0]
