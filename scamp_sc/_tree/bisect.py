@@ -21,6 +21,7 @@ LEAST_STATE = 2
 _N_AXES_MEASURED, _N_AXES_EMBEDDED = 5, 10
 _N_CUT_AXES = 2  # along which a plain cut is tried
 _DEEP, _LEAST_SHARE = 0.5, 0.05  # of a valley that is cut, and of the cells on each side of it
+_EMPTY = 0.95
 _FAR = 2.0  # standard deviations, past which strays would rule the higher moments
 _OWN_SPREAD = 0.25  # of a side's covariance, the rest being shared (Friedman's regularisation)
 
@@ -71,8 +72,11 @@ def _at_valley(values: Floats, axes: Floats) -> Rule | None:
     """A deep one on the first axis, or else on the axis or column that is most like two points."""
     z = np.concatenate([values @ axes.T, values], axis=1)
     for at in {0, int(_two_pointedness(z).argmax())}:
-        valley = find_valley(np.sort(z[:, at]), max(int(_LEAST_SHARE * len(z)), LEAST_STATE))
-        if valley.depth >= _DEEP:
+        ordered, least = np.sort(z[:, at]), max(int(_LEAST_SHARE * len(z)), LEAST_STATE)
+        valley = find_valley(ordered, least)
+        # Beside a pile, any slope is a valley. To cut there would part a background by its zeros.
+        has_pile = ordered[0] == ordered[least - 1] or ordered[-least] == ordered[-1]
+        if valley.depth >= (_EMPTY if has_pile else _DEEP):
             lines = np.concatenate([axes, np.eye(values.shape[1], dtype=np.float32)])
             return Rule.beyond(lines[at], valley.middle)
     return None
