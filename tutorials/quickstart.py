@@ -1,24 +1,28 @@
-"""Cluster the 700 blood cells that come with scanpy (Zheng et al. 2017), and print the result."""
+"""From the 700 blood cells that come with scanpy (Zheng et al. 2017) to named cell types."""
 
 import scanpy as sc
 
 import scamp_sc as ss
 
+MARKERS = {
+    "T cells": "CD3D CD3E",
+    "NK cells": "GNLY NKG7 CD3D-",
+    "B cells": "CD79A CD79B",
+    "monocytes": "FCGR3A LST1 AIF1",
+    "dendritic cells": "FCER1A CST3",
+}
+
 
 def main() -> None:
     adata = sc.datasets.pbmc68k_reduced()
     ss.tl.scamp(adata)
-    n_clusters = adata.obs["scamp"].nunique()
-    print(f"{adata.n_obs} blood cells fall into {n_clusters} clusters with gaps between them.")
+    ss.tl.annotate(adata, use_raw=True)
+    print(f"{adata.n_obs} blood cells fall into clusters with gaps between them:\n")
+    print(ss.get.clusters(adata)[["size", "short"]].to_string())
 
-    # T and NK cells shade into each other here. The tree divides them where no gap does.
-    ss.tl.cut(adata, 10)
-    ss.tl.annotate(adata, "scamp_10", use_raw=True)
-    print("Cut into ten, the tree gives:\n")
-    print(f"{'cells':>5}  {'commonest published type':<28}  genes")
-    for _, cells in adata.obs.groupby("scamp_10", observed=True):
-        published, genes = cells["bulk_labels"].mode().iloc[0], cells["scamp_10_markers"].iloc[0]
-        print(f"{len(cells):>5}  {published:<28}  {genes}")
+    ss.tl.cell_types(adata, MARKERS)
+    print("\nA table of markers names them, and reaches below the clusters:\n")
+    print(ss.get.clusters(adata, key="scamp_types")[["size", "markers_held"]].to_string())
 
 
 if __name__ == "__main__":
