@@ -100,8 +100,8 @@ def warn_of_bookkeeping(
         note(kind, map(pattern.fullmatch, features), most=len(features) - 1)
     note(_MAP, map(_RUN_OF_A_MAP.search, features), most=len(features) - 1)
     note(_MAP, map(_PLACE_ON_A_SLIDE.fullmatch, features))
-    for pattern, fewest in ((_BARCODE.fullmatch, 2), (_ON_EVERY_CELL.search, 3)):
-        if sample is not None and sum(map(bool, marks := list(map(pattern, features)))) >= fewest:
+    for matches, fewest in ((_BARCODE.fullmatch, 2), (_ON_EVERY_CELL.search, 3)):
+        if sample is not None and sum(map(bool, marks := list(map(matches, features)))) >= fewest:
             note(_BARCODES, marks, most=len(features) - 1)
     if _PULSE_SHAPE.issubset(features):
         note(_PULSE, (name in _PULSE_SHAPE for name in features))
