@@ -12,11 +12,12 @@ from scipy.sparse import identity, vstack
 from .._core import tuning
 from .._core.cells import Cells
 from .._core.result import Clustering, Labels
-from .._core.settings import Resources, Settings
+from .._core.settings import FEW_ROWS, Resources, Settings
 from .._naming import name_clusters
 from .._naming.runoff import run_off
 from .._parallel.worker import Task
 from .._prepare import Units, originals, smoothed
+from . import few
 from .consensus import choose, link, unmatched_share
 from .iteration import Partition, Route, iterate, pieces_wanted
 from .joining import Search
@@ -58,7 +59,7 @@ class DefaultRun:
         self._cells, self._units = cells, units
         self._settings, self._resources = settings, resources
         self.payload = _prepare_search(cells, units, settings)
-        self.task: Task[Any] = iterate
+        self.task: Task[Any] = few.iterate if len(cells) <= FEW_ROWS else iterate
         self.fewest_iterations = self._next_check = tuning.FEWEST_ITERATIONS
         self._partitions: list[Partition] = []
 
@@ -111,7 +112,7 @@ class DefaultRun:
             n_iter=n_iter,
             n_candidates=pieces_wanted(settings),
             settled=settled,
-            outlier=outlier,
+            outlier=outlier | few.lonely(self._cells, self._units),
         )
 
 

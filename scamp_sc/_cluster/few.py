@@ -11,23 +11,72 @@ Each iteration draws its own rotations, so a split's share of the votes follows 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import linkage, to_tree
 from scipy.spatial.distance import pdist, squareform
 
-Floats = NDArray[np.floating]
+from .._core import tuning
+from .._core.cells import Cells, Floats
+from .._core.settings import FEW_ROWS
+from .._parallel.worker import StopFlag
+from .._prepare import Units
+from . import iteration
+from .iteration import Partition, Route
+from .joining import Search
+
 Rows = NDArray[np.intp]
 
-_ROTATIONS = 19  # a test at 5%
 _SPREADS = 2.5  # from either group to the midpoint. The halves of an even spread have 1.7
+_LONELY = 1.2  # times the usual distance to the nearest row, at the least
+
+_FEWEST_FOR_A_DIP = 5  # rows on either side
+_FEWEST_COLUMNS = 10  # in fewer, any tail has lonely rows
+_MOST_ROTATIONS = 199
 
 
-def groups(values: Floats, min_size: int, rng: np.random.Generator) -> NDArray[np.int32]:
+def iterate(search: Search, number: int, stop: StopFlag) -> Partition:
+    """These groups or the usual search's, whichever are more: each misses what the other finds."""
+    values, settings = search.sample.values, search.settings
+    for_dips = replace(settings, min_size=max(settings.min_size, _FEWEST_FOR_A_DIP))
+    usual = iteration.iterate(search._replace(settings=for_dips), number, stop)
+    if settings.max_depth is not None:
+        return usual
+    n_rotations = round(1 / max(tuning.LEVEL * settings.alpha, 1 / (_MOST_ROTATIONS + 1))) - 1
+    rng = np.random.default_rng([settings.seed, number, 1])
+    group = _groups(values, settings.min_size, n_rotations, rng)
+    if (count := group.max() + 1) < len(usual.route.cut):
+        return usual
+    route = Route(values, group, np.full((count, count), -1, np.int32), usual.route.planes)
+    return Partition(group.astype(np.uint16), route)
+
+
+def lonely(cells: Cells, units: Units) -> NDArray[np.bool_]:
+    """The very few rows that lie unusually far from every other, as a swapped sample does.
+
+    Among about as many components as rows, each row has one of its own. It then stretches its
+    cluster's envelope over itself.
+    """
+    if units.measured or len(cells) > FEW_ROWS or cells.shape[1] < _FEWEST_COLUMNS:
+        return np.zeros(len(cells), dtype=bool)
+    nearest = np.sort(squareform(pdist(units.working(cells.whole()))))[:, 1]
+    lower, median, upper = np.quantile(nearest, [0.25, 0.5, 0.75])
+    tukey_s_fence, most_rows = upper + 1.5 * (upper - lower), np.quantile(nearest, 0.97)
+    return np.asarray(nearest > max(tukey_s_fence, _LONELY * median, most_rows))
+
+
+def _groups(
+    values: Floats, min_size: int, n_rotations: int, rng: np.random.Generator
+) -> NDArray[np.int32]:
     """Each row's group. Rows that make too small a group join the nearest."""
     values = np.asarray(values, dtype=np.float64)
     squares = squareform(pdist(values, "sqeuclidean"))
-    pieces = _pieces(values, np.arange(len(values)), min_size, rng)
+    is_bunched = partial(_is_bunched, n_rotations=n_rotations, rng=rng)
+    pieces = _pieces(values, np.arange(len(values)), min_size, is_bunched)
     found = _joined(squares, [piece for piece in pieces if len(piece) >= min_size])
     if len(found) < 2:
         return np.zeros(len(values), np.int32)
@@ -37,22 +86,24 @@ def groups(values: Floats, min_size: int, rng: np.random.Generator) -> NDArray[n
     return group
 
 
-def _pieces(values: Floats, rows: Rows, min_size: int, rng: np.random.Generator) -> list[Rows]:
+def _pieces(
+    values: Floats, rows: Rows, min_size: int, is_bunched: Callable[[Floats], bool]
+) -> list[Rows]:
     """Follow Ward's tree down for as long as the rows are bunched."""
-    if len(rows) < 2 * min_size or not _is_bunched(values[rows], rng):
+    if len(rows) < 2 * min_size or not is_bunched(values[rows]):
         return [rows]
     root = to_tree(linkage(values[rows], "ward"))
     sides = (rows[side.pre_order()] for side in (root.left, root.right))
-    return [piece for side in sides for piece in _pieces(values, side, min_size, rng)]
+    return [piece for side in sides for piece in _pieces(values, side, min_size, is_bunched)]
 
 
-def _is_bunched(values: Floats, rng: np.random.Generator) -> bool:
+def _is_bunched(values: Floats, n_rotations: int, rng: np.random.Generator) -> bool:
     """Whether, for some number of Ward's groups, the rows stand out from all their rotations."""
     n_rows = len(values)
     spreads = np.linalg.svd(values - values.mean(axis=0), compute_uv=False)[: n_rows - 1]
     if not spreads[0]:
         return False
-    draws = rng.normal(size=(_ROTATIONS, n_rows, len(spreads)))
+    draws = rng.normal(size=(n_rotations, n_rows, len(spreads)))
     rotated = np.linalg.qr(draws - draws.mean(axis=1, keepdims=True))[0] * spreads
     heights = np.array([linkage(each, "ward")[:, 2] for each in (values, *rotated)]) / spreads[0]
     within = np.log(np.cumsum(heights**2, axis=1)[:, -1 - max(n_rows // 3, 1) : -1] + 1e-12)

@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 Method = Literal["paper", "pooled", "adaptive"]
 
+FEW_ROWS = 128
+"""Up to so many rows, the default also seeks groups that are too small for a dip test."""
+
 
 class CandidateStatistics(NamedTuple):
     """What a preference function sees of one search: a row for each distinct candidate."""
@@ -70,4 +73,4 @@ def default_min_size(method: Method, n_rows: int) -> int:
     """The paper's 25, which our own methods scale down for small tables."""
     if method == "paper":
         return 25
-    return int(np.clip(n_rows // 200, 5, 25))
+    return 3 if n_rows <= FEW_ROWS else int(np.clip(n_rows // 200, 5, 25))

@@ -27,6 +27,9 @@ from ._feature_options import by_column, check_boundaries, check_limits
 from ._options import Seed, Unset
 from ._restrict import Restriction
 
+_FEWEST_TO_BE_SURE = 30  # rows
+_SURE = 0.9  # of the votes
+
 
 @reads_on_executor
 def scamp(
@@ -272,7 +275,7 @@ def scamp(
         )
     units = Units.fit(cells, measured=measured, limits=settings.limits)
     clustering = _cluster.cluster(cells, units, settings, resources)
-    _warn_if_unsettled(clustering)
+    _warn_if_in_doubt(clustering, settings)
     _warn_of_single_cells(clustering, key)
 
     params = choice.params(table.features) | _params(settings, clustering, table.features)
@@ -302,8 +305,16 @@ def _resolve_min_size(given: int | None, settings: Settings, n_rows: int) -> int
     return min_size
 
 
-def _warn_if_unsettled(clustering: Clustering) -> None:
-    if not clustering.settled:
+def _warn_if_in_doubt(clustering: Clustering, settings: Settings) -> None:
+    n_rows, is_whole = len(clustering.cluster), clustering.n_clusters == 1
+    is_thin = settings.method != "paper" and n_rows < _FEWEST_TO_BE_SURE
+    if is_thin and (is_whole or clustering.votes.max(axis=1).mean() < _SURE * clustering.n_iter):
+        warn(
+            f"{'No groups were found' if is_whole else 'The votes are divided'}, but {n_rows} rows "
+            "are too few to show any groups but plainly distinct ones. If you expect a number of "
+            "groups, `scamp_sc.tl.cut(adata, n_clusters)` gives the likeliest."
+        )
+    elif not clustering.settled:
         warn(
             f"The vote had not settled after {counted(clustering.n_iter, 'iteration')}, so another "
             "seed may give other clusters. Raise `max_iter`, or fix the number with `n_iter`."
