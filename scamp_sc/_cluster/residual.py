@@ -17,7 +17,7 @@ from scipy.sparse import csr_matrix
 from .._core.cells import Cells, Floats
 from .._core.envelopes import Envelopes, widest_of_a_cloud
 from .._core.examples import example_rows
-from .._core.settings import Resources, Settings
+from .._core.settings import FEW_ROWS, Resources, Settings
 from .._prepare import Units
 from ..stats import dip_test
 
@@ -51,7 +51,7 @@ def residual_round(
     reach, distance = map(np.concatenate, zip(*measured, strict=True))
     del measured
     outlier, least = reach > 1, max(settings.min_size, int(_RAREST * len(cells)))
-    if settings.max_depth is not None or len(cells) < 4 * least:
+    if settings.max_depth is not None or len(cells) <= max(4 * least, FEW_ROWS):
         return Residual(cluster, votes, outlier)
 
     # A group can stretch a small cluster's envelope over itself, so plain distance counts too.
