@@ -17,8 +17,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster.hierarchy import linkage, to_tree
-from scipy.spatial.distance import pdist, squareform
 
 from .._core import tuning
 from .._core.cells import Cells, Floats
@@ -40,18 +38,26 @@ _MOST_ROTATIONS = 199
 
 
 def iterate(search: Search, number: int, stop: StopFlag) -> Partition:
-    """These groups or the usual search's, whichever are more: each misses what the other finds."""
-    values, settings = search.sample.values, search.settings
+    """The plainly distinct groups of Ward's tree, or of the usual search if it finds more."""
+    settings = search.settings
     for_dips = replace(settings, min_size=max(settings.min_size, _FEWEST_FOR_A_DIP))
     usual = iteration.iterate(search._replace(settings=for_dips), number, stop)
     if settings.max_depth is not None:
         return usual
-    n_rotations = round(1 / max(tuning.LEVEL * settings.alpha, 1 / (_MOST_ROTATIONS + 1))) - 1
-    rng = np.random.default_rng([settings.seed, number, 1])
-    group = _groups(values, settings.min_size, n_rotations, rng)
-    if (count := group.max() + 1) < len(usual.route.cut):
-        return usual
-    route = Route(values, group, np.full((count, count), -1, np.int32), usual.route.planes)
+    values = search.sample.values.astype(np.float64)
+    is_bunched = partial(
+        _is_bunched,
+        n_rotations=min(round(1 / (tuning.LEVEL * settings.alpha)) - 1, _MOST_ROTATIONS),
+        rng=np.random.default_rng([settings.seed, number, 1]),
+    )
+    proposals = (
+        _pieces(values, np.arange(len(values)), settings.min_size, is_bunched),
+        [np.flatnonzero(usual.part == part) for part in np.unique(usual.part)],
+    )
+    squares = _squares(values)
+    group = max((_groups(squares, pieces, settings.min_size) for pieces in proposals), key=np.max)
+    no_cuts = np.full((group.max() + 1,) * 2, -1, np.int32)
+    route = Route(search.sample.values, group, no_cuts, usual.route.planes)
     return Partition(group.astype(np.uint16), route)
 
 
@@ -63,23 +69,23 @@ def lonely(cells: Cells, units: Units) -> NDArray[np.bool_]:
     """
     if units.measured or len(cells) > FEW_ROWS or cells.shape[1] < _FEWEST_COLUMNS:
         return np.zeros(len(cells), dtype=bool)
-    nearest = np.sort(squareform(pdist(units.working(cells.whole()))))[:, 1]
+    nearest = np.sort(_squares(units.working(cells.whole())))[:, 1] ** 0.5
     lower, median, upper = np.quantile(nearest, [0.25, 0.5, 0.75])
     tukey_s_fence, most_rows = upper + 1.5 * (upper - lower), np.quantile(nearest, 0.97)
     return np.asarray(nearest > max(tukey_s_fence, _LONELY * median, most_rows))
 
 
-def _groups(
-    values: Floats, min_size: int, n_rotations: int, rng: np.random.Generator
-) -> NDArray[np.int32]:
-    """Each row's group. Rows that make too small a group join the nearest."""
-    values = np.asarray(values, dtype=np.float64)
-    squares = squareform(pdist(values, "sqeuclidean"))
-    is_bunched = partial(_is_bunched, n_rotations=n_rotations, rng=rng)
-    pieces = _pieces(values, np.arange(len(values)), min_size, is_bunched)
+def _squares(values: Floats) -> Floats:
+    from scipy.spatial.distance import cdist
+
+    return np.asarray(cdist(values, values, "sqeuclidean"))
+
+
+def _groups(squares: Floats, pieces: list[Rows], min_size: int) -> NDArray[np.int32]:
+    """Each row's group. Those of a piece that is too small join the nearest."""
     found = _joined(squares, [piece for piece in pieces if len(piece) >= min_size])
     if len(found) < 2:
-        return np.zeros(len(values), np.int32)
+        return np.zeros(len(squares), np.int32)
     group = _mean_squares(squares, found).argmin(axis=0).astype(np.int32)
     for number, rows in enumerate(found):
         group[rows] = number
@@ -90,6 +96,8 @@ def _pieces(
     values: Floats, rows: Rows, min_size: int, is_bunched: Callable[[Floats], bool]
 ) -> list[Rows]:
     """Follow Ward's tree down for as long as the rows are bunched."""
+    from scipy.cluster.hierarchy import linkage, to_tree
+
     if len(rows) < 2 * min_size or not is_bunched(values[rows]):
         return [rows]
     root = to_tree(linkage(values[rows], "ward"))
@@ -99,6 +107,8 @@ def _pieces(
 
 def _is_bunched(values: Floats, n_rotations: int, rng: np.random.Generator) -> bool:
     """Whether, for some number of Ward's groups, the rows stand out from all their rotations."""
+    from scipy.cluster.hierarchy import linkage
+
     n_rows = len(values)
     spreads = np.linalg.svd(values - values.mean(axis=0), compute_uv=False)[: n_rows - 1]
     if not spreads[0]:

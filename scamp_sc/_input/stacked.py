@@ -14,7 +14,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import chdtr
 
 from .._core.cells import Cells
 from .advice.gaps import sample_columns
@@ -49,6 +48,8 @@ def _orders(obs: pd.DataFrame, rows: NDArray[np.bool_]) -> Iterator[NDArray[np.u
 
 
 def _parts_cleanly(cells: Cells, run: NDArray[np.uint8]) -> bool:
+    from scipy.special import chdtr
+
     width = min(cells.shape[1], _COMPONENTS)
     sums = np.zeros((_RUNS, 2, width * (width - 1) // 2))
     for runs, products in cells.map(_sums_of_products, run):
