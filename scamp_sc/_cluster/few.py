@@ -31,6 +31,7 @@ Rows = NDArray[np.intp]
 
 _SPREADS = 2.5  # from either group to the midpoint. The halves of an even spread have 1.7
 _LONELY = 1.2  # times the usual distance to the nearest row, at the least
+_MOST_ROWS_IN_DOUBT = 64  # up to here, the usual search's groups must be plainly distinct too
 
 _FEWEST_FOR_A_DIP = 5  # rows on either side
 _FEWEST_COLUMNS = 10  # in fewer, any tail has lonely rows
@@ -38,7 +39,7 @@ _MOST_ROTATIONS = 199
 
 
 def iterate(search: Search, number: int, stop: StopFlag) -> Partition:
-    """The plainly distinct groups of Ward's tree, or of the usual search if it finds more."""
+    """The plainly distinct groups of Ward's tree, or the usual search's if it finds more."""
     settings = search.settings
     for_dips = replace(settings, min_size=max(settings.min_size, _FEWEST_FOR_A_DIP))
     usual = iteration.iterate(search._replace(settings=for_dips), number, stop)
@@ -50,12 +51,14 @@ def iterate(search: Search, number: int, stop: StopFlag) -> Partition:
         n_rotations=min(round(1 / (tuning.LEVEL * settings.alpha)) - 1, _MOST_ROTATIONS),
         rng=np.random.default_rng([settings.seed, number, 1]),
     )
-    proposals = (
-        _pieces(values, np.arange(len(values)), settings.min_size, is_bunched),
-        [np.flatnonzero(usual.part == part) for part in np.unique(usual.part)],
-    )
-    squares = _squares(values)
-    group = max((_groups(squares, pieces, settings.min_size) for pieces in proposals), key=np.max)
+    squares, every_row = _squares(values), np.arange(len(values))
+    pieces = _pieces(values, every_row, settings.min_size, is_bunched)
+    group = _groups(squares, pieces, settings.min_size)
+    if len(values) <= _MOST_ROWS_IN_DOUBT:
+        parts = [every_row[usual.part == part] for part in np.unique(usual.part)]
+        group = max(group, _groups(squares, parts, settings.min_size), key=np.max)
+    elif group.max() < usual.part.max():
+        return usual
     no_cuts = np.full((group.max() + 1,) * 2, -1, np.int32)
     route = Route(search.sample.values, group, no_cuts, usual.route.planes)
     return Partition(group.astype(np.uint16), route)
