@@ -1,18 +1,24 @@
 """Draw the pictures of plots.md, from data that comes with scanpy and this package."""
 
 from pathlib import Path
+from runpy import run_path
 
 import matplotlib.pyplot as plt
 import scanpy as sc
+from PIL import Image
 
 import scamp_sc as ss
 
 PICTURES = Path(__file__).parent / "pictures"
+QUICKSTART = Path(__file__).parents[1] / "tutorials" / "quickstart.py"
 
 
 def save(name: str) -> None:
-    plt.savefig(PICTURES / f"{name}.png", dpi=110)
+    path = PICTURES / f"{name}.png"
+    plt.savefig(path, dpi=110)
     plt.close()
+    # With a palette, the file is a third of the size.
+    Image.open(path).convert("RGB").quantize(dither=Image.Dither.NONE).save(path, optimize=True)
 
 
 def main() -> None:
@@ -24,16 +30,14 @@ def main() -> None:
     ss.tl.annotate(blood, use_raw=True)
     ss.pl.embedding(blood)
     save("embedding")
-    ss.pl.embedding(blood, color="NKG7", key="bulk_labels")
+    ss.pl.embedding(blood, color=["bulk_labels", "NKG7"], key="bulk_labels")
     save("gene")
     ss.pl.phenotypes(blood)
     save("phenotypes")
-    ss.tl.cut(blood, 10)
-    ss.tl.annotate(blood, "scamp_10", use_raw=True)
-    ss.pl.embedding(blood, key="scamp_10")
+    ss.tl.cell_types(blood, run_path(str(QUICKSTART))["MARKERS"])
+    ss.pl.embedding(blood, key="scamp_types")
     save("states")
-    ss.tl.cut(blood, 12)
-    ss.pl.tree(blood, key="scamp_12")
+    ss.pl.tree(blood, n_clusters=10)
     save("hierarchy")
 
     study = ss.datasets.study()
@@ -42,6 +46,8 @@ def main() -> None:
     save("boundaries")
     ss.pl.gates(study, "CD4", "CD45RA", parent={"CD3": "+"})
     save("gates")
+    ss.pl.heatmap(study)
+    save("heatmap")
     ss.pl.abundance(study, "sample", "condition")
     save("abundance")
     ss.pl.tree(study)

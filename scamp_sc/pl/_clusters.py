@@ -15,6 +15,7 @@ from .._checks import optional_flag
 from .._store import GeneNames, Partition, read_genes, require_genes
 from .._store.columns import recoded
 from .._store.encode import short_names_by_hand
+from .._store.layout import MERGE, TYPES
 from ._figure import shorten
 
 _MOST_CAPTION_CHARACTERS = 80
@@ -60,6 +61,8 @@ def clusters_of(partition: Partition, markers: bool | None = None) -> Clusters:
         genes = require_genes(partition) if markers else read_genes(partition)
     position = pd.Index(present).get_indexer(pd.RangeIndex(len(partition.names)))
     labels, levels = _naming(partition, genes)
+    if partition.kind in (MERGE, TYPES) and not markers:  # the user has named them
+        labels = None
     levels = levels.assign(cluster=position[levels["cluster"].to_numpy(np.intp)])
     return Clusters(
         of_row=recoded(partition.codes, position).astype(np.intp),

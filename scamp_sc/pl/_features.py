@@ -72,15 +72,19 @@ def read_values(
     return pd.DataFrame({name: columns[name] for name in spaces}, copy=False)
 
 
-def clustered_first(partition: Partition) -> Iterator[Space]:
-    """Every matrix in which a partition's features may be."""
-    space = partition.space
-    if space.is_there or space.projection is not None:
-        yield space
+def every_space(partition: Partition) -> Iterator[Space]:
+    """The `feature_spaces`, and then the tables of `obsm`, such as proteins beside genes."""
     yield from feature_spaces(partition)
-    for source in (Source("obsm", name) for name in partition.adata.obsm):
-        if isinstance(partition.adata.obsm[source.key], pd.DataFrame):  # proteins beside genes
-            yield Space(partition.adata, source)
+    for name in partition.adata.obsm:
+        if isinstance(partition.adata.obsm[name], pd.DataFrame):
+            yield Space(partition.adata, Source("obsm", name))
+
+
+def clustered_first(partition: Partition) -> Iterator[Space]:
+    """A marker that was clustered goes before a gene of its name."""
+    if partition.space.is_there or partition.space.projection is not None:
+        yield partition.space
+    yield from every_space(partition)
 
 
 def read_gated(

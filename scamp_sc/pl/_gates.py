@@ -20,13 +20,7 @@ from .._store import read_partition
 from ..get._parent import read_parent
 from ._features import read_gated
 from ._figure import FONT_SIZE, LITERAL, shorten, show_or_return
-from ._panels import (
-    BOUNDARY_STYLE,
-    bin_edges,
-    columns_for,
-    panels,
-    style_ticks,
-)
+from ._panels import BOUNDARY_STYLE, bin_edges, columns_for, panels, style_ticks
 
 _LONE_PANEL, _PANEL = (270.0, 260.0), (135.0, 135.0)
 _MARGINS = (0.03, 0.12)  # the percentages stand above and below the cells

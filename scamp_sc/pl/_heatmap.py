@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -39,7 +39,7 @@ def heatmap(
     adata: AnnData,
     key: str = "scamp",
     *,
-    features: Iterable[str] | str | None = None,
+    features: Iterable[str] | Mapping[str, Iterable[str]] | str | None = None,
     scale: bool = True,
     ax: Axes | None = None,
     show: bool | None = None,
@@ -59,9 +59,10 @@ def heatmap(
         cell types, or any other clustering. Without a stored tree, the clusters are joined as
         :func:`~scamp_sc.tl.hierarchy` would join them.
     features
-        Any markers or genes, whether or not they were clustered, in the order to show. By default
-        the clustered markers, at most the 60 that differ most. After an embedding, the genes that
-        :func:`~scamp_sc.tl.annotate` chose or would choose. Cell types show their table's markers.
+        Any markers or genes, whether or not they were clustered, in the order to show, or scanpy's
+        dict of lists. By default the clustered markers, at most the 60 that differ most. After an
+        embedding, the genes that :func:`~scamp_sc.tl.annotate` chose or would choose. Cell types
+        show their table's markers.
     scale
         Put each feature on a scale from 0 to 1. A marker's runs from zero, or its 1st percentile if
         that is higher, to its 99th. A gene's runs from zero to its highest mean. Either widens to
@@ -85,7 +86,9 @@ def heatmap(
     if features is None:
         spaces = _default_features(partition, clusters)
     else:
-        spaces = find_spaces(clustered_first(partition), texts(feature_list(features)))
+        lists = features.values() if isinstance(features, Mapping) else [features]
+        names = [name for each in lists for name in feature_list(each)]
+        spaces = find_spaces(clustered_first(partition), texts(feature_list(names)))
     linkage = lineages(partition)
     order = leaves_list(linkage) if len(linkage) else np.zeros(1, np.intp)
     centres, scaled, statistic = _summarise(spaces, clusters)
@@ -116,7 +119,7 @@ def heatmap(
 
 def _default_features(partition: Partition, clusters: Clusters) -> dict[str, Space]:
     own = partition.space
-    of_types = texts((partition.stored or {}).get("terms", {}).get("feature", ()))
+    of_types = texts((partition.stored or {}).get("markers", {}).get("feature", ()))
     found = locate(clustered_first(partition), of_types)
     if own.measured and own.is_there:
         return dict.fromkeys(own.features_left, own) | found

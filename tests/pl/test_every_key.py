@@ -21,6 +21,12 @@ def adata():
     return adata
 
 
+@pytest.mark.parametrize("key", ["scamp_merged", "scamp_types"])
+def test_groups_that_the_user_named_go_by_those_names_alone(adata, key):
+    ax = ss.pl.embedding(adata, key=key, show=False)
+    assert {text.get_text() for text in ax.texts} == set(adata.obs[key])
+
+
 @pytest.mark.parametrize(
     "key", ["scamp_4", "scamp_merged", "scamp_types", "scamp_R", "edited", "truth", "ingested"]
 )

@@ -34,7 +34,7 @@ def test_markers_show_their_medians_with_names_and_shares(blood):
 
 
 def test_the_scale_keeps_a_negative_marker_dark_and_a_rare_cluster_bright(planted):
-    table = drawn(planted([[0, 0], [1, 0]], [1000, 5]), features=["CD1", "CD0"])
+    table = drawn(planted([[0, 0], [1, 0]], [1000, 5]), features={"a": ["CD1"], "b": "CD0"})
     np.testing.assert_allclose(table.loc[["0", "1"], "CD0"], [0, 1], atol=0.02)
     assert list(table) == ["CD1", "CD0"]
     assert table.at["0", "CD1"] < 0.3
