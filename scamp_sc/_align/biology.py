@@ -152,4 +152,4 @@ def _within(lines: Lines, groups: NDArray[np.integer], width: float) -> Lines:
     level, slope = (np.bincount(group, part)[group] / np.bincount(group)[group] for part in lines)
     rest = relative_to(lines, level, slope)
     matters = np.hypot(rest.level, rest.slope - 1).max() > _NEGLIGIBLE * width
-    return lines.where(groups < 0, rest if matters else Lines(0 * level, 0 * slope + 1))
+    return lines.where(groups < 0, rest if matters else Lines.none(level.shape))

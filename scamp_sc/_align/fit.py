@@ -74,11 +74,13 @@ def _gains_and_offsets(
     mixture, lines, evidence = fit_by_turns(early, sample, known, seed)
     if anchored:
         lines = relative_to(lines, lines.level[-1], lines.slope[-1])
-    unmoved = Lines(np.zeros(known.shape), np.ones(known.shape))
-    others = unmoved, shifts_by_one_end(sample, anchored=anchored).where(known, unmoved)
-    lines = best_at_peaks(early, [*others, lines.where(known, unmoved)], anchored=anchored)
+    shifts = shifts_by_one_end(sample, anchored=anchored)
+    candidates = (each.where(known, Lines.none(known.shape)) for each in (lines, shifts))
+    lines = best_at_peaks(early, *candidates, anchored=anchored)
     zero = -middle / spread
     lines, doubts = spare_responses(lines, early, mixture.widths, zero, design, anchored=anchored)
+    if doubts:  # what remains of a line that followed a response may be worse than none
+        lines = best_at_peaks(early, lines, anchored=anchored)
     # Where the batches agree, every value and every tie stays exactly as it is.
     differs = chdtrc(2, evidence.max(axis=0)) * len(known) < _CHANCE
     moved = known & differs & ((lines.level != 0) | (lines.slope != 1))

@@ -35,6 +35,11 @@ class Lines(NamedTuple):
     level: NDArray[np.float64]
     slope: NDArray[np.float64]
 
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> Lines:
+        """Those that move nothing."""
+        return cls(np.zeros(shape), np.ones(shape))
+
     def where(self, chosen: NDArray[np.bool_], others: Lines) -> Lines:
         """These lines where `chosen`, and the `others` elsewhere."""
         return Lines(*np.where(chosen, self, others))

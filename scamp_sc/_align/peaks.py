@@ -6,8 +6,6 @@ the means pulls apart peaks that agreed, and those would split their populations
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
@@ -18,19 +16,22 @@ from .sample import Sample
 
 _REACH, _BINS = 8.0, 200  # from -8 to 8 spreads
 _SHARP, _BLUNT = 1.5, 8.0  # in bins: a peak stands above the blunter histogram
-_MARGIN = 0.1  # of agreement, by which another line must beat the fitted one
+_MENDED = 0.15  # the share of the fitted lines' disagreement that others must mend to replace them
+_MARGIN = 0.03  # of agreement, which lines that move the values must gain besides
 
 
-def best_at_peaks(sample: Sample, candidates: Sequence[Lines], *, anchored: bool) -> Lines:
-    """For each column the best candidate, of which the last is the fitted one.
+def best_at_peaks(sample: Sample, fitted: Lines, *others: Lines, anchored: bool) -> Lines:
+    """For each column the `fitted` lines, unless no move at all or one of the `others` is better.
 
     With a reference, each batch chooses for itself. Otherwise they must share their units.
     """
     least, most = sample.quantiles([0, 1])[:, sample.batch]
     # Piles at the ends are brought together whatever the line.
     is_free = (least < sample.values) & (sample.values < most)
+    candidates = fitted, Lines.none(fitted.level.shape), *others
     scores = np.array([_agreement(sample, is_free, lines, anchored) for lines in candidates])
-    scores[-1] += _MARGIN
+    scores[0] += _MENDED * (1 - scores[0])
+    scores[2:] -= _MARGIN
     best = scores.argmax(axis=0)
     return Lines(*(best.choose(field) for field in zip(*candidates, strict=True)))
 
