@@ -64,7 +64,7 @@ def spare_responses(
     points = (level + slope * values.mean(axis=0) + 1j * slope * values.std(axis=0)) / widths
     low, medians, high = sample.quantiles([0.02, 0.5, 0.98])
     ranges = (high - low) / slope / widths
-    has_levels = np.array([_has_two_levels(rows) for rows in sample.each()])
+    has_levels = np.array([_has_two_levels(columns) for columns in sample.ordered])
     is_lineage = has_levels.mean(axis=0) > 2 / 3
     doubts: dict[int, Doubt] = {}
 
@@ -136,11 +136,12 @@ def _lone_shares(
     return (apart > _LONE + _LONE_FACTOR * usual).sum(axis=1) / n_others.clip(min=1)[:, None]
 
 
-def _has_two_levels(values: NDArray[np.floating]) -> NDArray[np.bool_]:
-    ordered = np.sort(values - values.mean(axis=0), axis=0)
-    below = np.arange(1, len(values))
-    explained = ordered.cumsum(axis=0)[:-1].T ** 2 / (below * below[::-1])
-    return explained.max(axis=-1) > _TWO_LEVELS * values.var(axis=0)
+def _has_two_levels(ordered: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """By column, whether the best cut (Otsu's) explains most of the variance."""
+    centred = ordered - ordered.mean(axis=1, keepdims=True)
+    below = np.arange(1, ordered.shape[1])
+    explained = centred.cumsum(axis=1)[:, :-1] ** 2 / (below * below[::-1])
+    return explained.max(axis=1) > _TWO_LEVELS * centred.var(axis=1)
 
 
 def _within(lines: Lines, groups: NDArray[np.integer], width: float) -> Lines:

@@ -12,7 +12,7 @@ from .._parallel.blas import one_blas_thread
 from .alignment import Alignment
 from .biology import Design, Doubt, spare_responses
 from .ends import with_ends
-from .lines import relative_to, shifts_by_one_end
+from .lines import lines_by_ends, relative_to
 from .mixture import Lines
 from .peaks import best_at_peaks
 from .sample import Sample
@@ -21,7 +21,7 @@ from .turns import fit_by_turns
 FEWEST_CELLS = 20
 """A smaller batch is taken to be like the typical one."""
 
-_EARLY_ROWS = 24_000  # of all batches together; only the last turns see more
+_EARLY_ROWS = 18_000  # of all batches together; only the last turns see more
 _FARTHEST = 8.0  # in spreads from a batch's median
 _CHANCE = 1e-4  # of moving a column in which the batches agree
 
@@ -74,8 +74,8 @@ def _gains_and_offsets(
     mixture, lines, evidence = fit_by_turns(early, sample, known, seed)
     if anchored:
         lines = relative_to(lines, lines.level[-1], lines.slope[-1])
-    shifts = shifts_by_one_end(sample, anchored=anchored)
-    candidates = (each.where(known, Lines.none(known.shape)) for each in (lines, shifts))
+    others = lines_by_ends(early, anchored=anchored)
+    candidates = (each.where(known, Lines.none(known.shape)) for each in (lines, *others))
     lines = best_at_peaks(early, *candidates, anchored=anchored)
     zero = -middle / spread
     lines, doubts = spare_responses(lines, early, mixture.widths, zero, design, anchored=anchored)

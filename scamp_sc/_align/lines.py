@@ -31,12 +31,14 @@ def starting_lines(sample: Sample, known: NDArray[np.bool_]) -> tuple[Lines, Lin
     return Lines(shift, np.ones(known.shape)), Lines(shift + low.filled(0) * (1 - slope), slope)
 
 
-def shifts_by_one_end(sample: Sample, *, anchored: bool) -> Lines:
-    """The shifts that line up the end of each marker's range at which the batches differ less."""
+def lines_by_ends(sample: Sample, *, anchored: bool) -> tuple[Lines, Lines]:
+    """Lines that need no groups: through the end at which the batches differ less, and both."""
     ends = sample.quantiles([_TAIL, 1 - _TAIL])
-    misses = ends - (ends[:, -1:] if anchored else np.median(ends, axis=1, keepdims=True))
-    size = np.abs(misses) if anchored else np.abs(misses).mean(axis=1)
-    return Lines(size.argmin(axis=0).choose(misses), np.ones(misses.shape[1:]))
+    typical = ends[:, -1:] if anchored else np.median(ends, axis=1, keepdims=True)
+    misses = np.abs(ends - typical) if anchored else np.abs(ends - typical).mean(axis=1)
+    shift = misses.argmin(axis=0).choose(ends - typical)
+    slope = ((np.ptp(ends, axis=0) + 1e-9) / (np.ptp(typical, axis=0) + 1e-9)).clip(*_SLOPES)
+    return Lines(shift, np.ones(shift.shape)), Lines(ends[0] - slope * typical[0], slope)
 
 
 def fitted_lines(

@@ -30,7 +30,7 @@ def fit_better(
     def distance(values: NDArray[np.floating]) -> NDArray[np.float64]:
         rows = ((each - centre) / spread for each in (values, reference))
         nearest = pairwise_distances_argmin_min(*rows)[1]
-        return np.array([np.median(part) for part in sample._replace(values=nearest).each()])
+        return np.array([np.median(part) for part in Sample(nearest, sample.sizes).each()])
 
     with one_blas_thread():
         after, before = distance(anew.apply(sample.values, sample.batch)), distance(sample.values)

@@ -16,6 +16,7 @@ from .sample import Sample
 
 _REACH, _BINS = 8.0, 200  # from -8 to 8 spreads
 _SHARP, _BLUNT = 1.5, 8.0  # in bins: a peak stands above the blunter histogram
+_PEAK_FILTER = np.subtract(*(gaussian_filter1d(np.eye(_BINS), each) for each in (_SHARP, _BLUNT)))
 _MENDED = 0.15  # the share of the fitted lines' disagreement that others must mend to replace them
 _MARGIN = 0.03  # of agreement, which lines that move the values must gain besides
 
@@ -44,7 +45,7 @@ def _agreement(
     bins = np.where(is_free, places.clip(0, _BINS - 1).astype(int), -1)
     batch, shape = sample.batch, (len(sample.sizes), _BINS)
     counts = np.array([cross_table(batch, column, shape) for column in bins.T], dtype=float)
-    peaks = (gaussian_filter1d(counts, _SHARP) - gaussian_filter1d(counts, _BLUNT)).clip(min=0)
+    peaks = (counts @ _PEAK_FILTER).clip(min=0)
     peaks /= peaks.sum(axis=2, keepdims=True) + 1e-9
     if anchored:
         return np.sqrt(peaks * peaks[:, -1:]).sum(axis=2).T

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.cells import Cells
 
-_ROWS = 100_000  # of all batches together
+_ROWS = 64_000  # of all batches together
 _LEAST_ROWS = 200  # of one batch
 
 
-class Sample(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Sample:
     """Rows in the order of their batches, and in random order within each."""
 
     values: NDArray[np.floating]
@@ -30,19 +32,26 @@ class Sample(NamedTuple):
         ]
         return cls(cells.take(np.concatenate(picked)), np.array([len(rows) for rows in picked]))
 
-    @property
+    @cached_property
     def batch(self) -> NDArray[np.intp]:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     def each(self) -> Iterator[NDArray[np.floating]]:
         return (self.values[start:end] for start, end in pairwise([0, *self.sizes.cumsum()]))
 
+    @cached_property
+    def ordered(self) -> list[NDArray[np.floating]]:
+        """By batch, columns × rows with each column sorted."""
+        return [np.sort(np.ascontiguousarray(rows.T)) for rows in self.each()]
+
     def only(self, batches: NDArray[np.bool_]) -> Sample:
+        if batches.all():
+            return self
         return Sample(self.values[batches[self.batch]], self.sizes[batches])
 
     def head(self, n_rows: int) -> Sample:
         """A smaller sample, in which the batches share this many rows evenly."""
-        most = max(n_rows // len(self.sizes), _LEAST_ROWS)
+        most = max(n_rows // len(self.sizes), _LEAST_ROWS // 2)
         return Sample(
             np.concatenate([rows[:most] for rows in self.each()]), self.sizes.clip(max=most)
         )
@@ -50,7 +59,7 @@ class Sample(NamedTuple):
     def quantiles(self, shares: list[float]) -> NDArray[np.float64]:
         """Shares × batches × columns."""
         places = (np.outer(self.sizes - 1, shares) + 0.5).astype(np.intp)
-        found = [np.sort(rows, axis=0)[at] for rows, at in zip(self.each(), places, strict=True)]
+        found = [columns[:, at].T for columns, at in zip(self.ordered, places, strict=True)]
         return np.stack(found, axis=1, dtype=np.float64)
 
 

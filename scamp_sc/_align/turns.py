@@ -10,6 +10,7 @@ from .mixture import Lines, Mixture
 from .sample import Sample
 
 _GROUPS = (6, 12, 30)  # few groups find a large shift, and many tell it from a change of shares
+_ROWS_A_GROUP = 600  # of all batches together
 _TURNS = 6  # with each number of groups
 _DIM = 0.9  # a batch may be dim if no marker reaches this share of its typical range
 _WITNESSES = 4  # markers; fewer cannot tell a dim batch from one that lacks the bright cells
@@ -31,11 +32,12 @@ def _coarse_to_fine(
 ) -> tuple[Mixture, Lines]:
     lines = start
     for n_groups in _GROUPS:
-        mixture, alike = Mixture.seeded(sample, lines, n_groups, seed), n_groups < _GROUPS[-1]
+        part, alike = sample.head(n_groups * _ROWS_A_GROUP), n_groups < _GROUPS[-1]
+        mixture = Mixture.seeded(part, lines, n_groups, seed)
         for _ in range(2):
-            mixture = Mixture.fitted(mixture.totals(sample, lines, known), lines, known, alike=True)
+            mixture = Mixture.fitted(mixture.totals(part, lines, known), lines, known, alike=True)
         for _ in range(_TURNS):
-            mixture, lines, _ = _turn(sample, mixture, lines, known, start, alike=alike)
+            mixture, lines, _ = _turn(part, mixture, lines, known, start, alike=alike)
     return mixture, lines
 
 

@@ -124,7 +124,7 @@ def align_to_reference(
         is_new = theirs < 0
         if not is_new.all():
             as_known = both.of_batches(np.where(is_new, own, theirs))
-            tried = sample._replace(values=as_known.apply(sample.values, sample.batch))
+            tried = Sample(as_known.apply(sample.values, sample.batch), sample.sizes)
             is_new |= fit_better(tried, fit(tried)[0], examples.values)
         alignment = both.of_batches(np.where(is_new, own, theirs))
     _warn_of_fit(sample, doubts, features, batches, is_new)

@@ -195,3 +195,19 @@ def test_confinement_is_the_share_of_expected_cells_that_other_batches_lack(coun
             expected = row.sum() * np.delete(counts, batch, axis=1).sum() / counts.sum()
             lacking.append(1 - np.delete(row, batch).sum() / expected)
         assert degree == pytest.approx(max(lacking), abs=1e-9)
+
+
+def test_positive_cells_that_lie_far_apart_are_brought_together():
+    """Six widths apart, each batch's positive cells would make groups of their own."""
+    true, batch, truth = cells([EVEN] * 4)
+    values = true.copy()
+    values[:, 1] *= np.array([0.77, 0.77, 1.3, 1.3])[batch]
+    assert worst_error(fit(values, batch).apply(values, batch), true, batch, truth) < 0.6
+
+
+def test_peaks_that_agree_are_not_pulled_apart_for_a_longer_tail():
+    values, batch, _ = cells([EVEN] * 2, size=2_000)
+    rng = np.random.default_rng(0)
+    tail = rng.exponential(1.5, len(batch)) * (rng.random(len(batch)) < 0.1 + 0.4 * batch)
+    values = np.c_[values, rng.normal(0, 0.15, len(batch)) + tail]
+    assert not fit(values, batch).moves.any()
