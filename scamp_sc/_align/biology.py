@@ -28,7 +28,6 @@ _USUAL_GAIN = 0.2  # the change of gain that goes with a usual move of one width
 _HALFWAY = 0.4  # from a marker's negative level to its positive one, as a share of its range
 _FAR = 4.0  # the least that counts as halfway
 _PAIRS = 4_096  # of batches that are compared, if there are many
-_TWO_LEVELS = 0.75  # the share of variance that a cut explains: 0.64 if normal, this if uniform
 
 
 class Design(NamedTuple):
@@ -64,7 +63,7 @@ def spare_responses(
     points = (level + slope * values.mean(axis=0) + 1j * slope * values.std(axis=0)) / widths
     low, medians, high = sample.quantiles([0.02, 0.5, 0.98])
     ranges = (high - low) / slope / widths
-    has_levels = np.array([_has_two_levels(columns) for columns in sample.ordered])
+    has_levels = sample.has_two_levels
     is_lineage = has_levels.mean(axis=0) > 2 / 3
     doubts: dict[int, Doubt] = {}
 
@@ -87,7 +86,7 @@ def spare_responses(
     odd |= involved & ~odd.any(axis=0) & (involved.mean(axis=0) >= 1 / 3)
     odd &= ~(is_lineage & has_levels[own])
     # A sorted population fits any other, if it is moved far enough.
-    is_sorted = ~has_levels.any(axis=1, keepdims=True) & has_levels.any()
+    is_sorted: NDArray[np.bool_] = (has_levels.sum(axis=1, keepdims=True) == 0) & has_levels.any()
     is_far = np.abs((medians - level) / slope - medians) > widths * np.maximum(
         _HALFWAY * ranges.max(axis=0), _FAR
     )
@@ -134,14 +133,6 @@ def _lone_shares(
     usual = usual * np.hypot(1, _USUAL_GAIN * np.minimum(heights[:, None], heights[partners]))
     n_others = len(partners) - np.isin(np.arange(n_batches), partners)
     return (apart > _LONE + _LONE_FACTOR * usual).sum(axis=1) / n_others.clip(min=1)[:, None]
-
-
-def _has_two_levels(ordered: NDArray[np.floating]) -> NDArray[np.bool_]:
-    """By column, whether the best cut (Otsu's) explains most of the variance."""
-    centred = ordered - ordered.mean(axis=1, keepdims=True)
-    below = np.arange(1, ordered.shape[1])
-    explained = centred.cumsum(axis=1)[:, :-1] ** 2 / (below * below[::-1])
-    return explained.max(axis=1) > _TWO_LEVELS * centred.var(axis=1)
 
 
 def _within(lines: Lines, groups: NDArray[np.integer], width: float) -> Lines:

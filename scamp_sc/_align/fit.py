@@ -38,7 +38,8 @@ def fit_alignment(
     n_batches, anchored = len(sample.sizes), reference is not None
     if reference is not None:
         sample = Sample(np.vstack([sample.values, reference]), np.r_[sample.sizes, len(reference)])
-    line, doubts = Alignment.identity(len(sample.sizes), sample.values.shape[1]), []
+    line = Alignment.identity(len(sample.sizes), sample.values.shape[1])
+    doubts: list[Doubt] = []
     large = sample.sizes >= FEWEST_CELLS
     if large.sum() > 1 and (large[-1] or not anchored):
         fitted = np.flatnonzero(large[:n_batches])
@@ -74,15 +75,17 @@ def _gains_and_offsets(
     mixture, lines, evidence = fit_by_turns(early, sample, known, seed)
     if anchored:
         lines = relative_to(lines, lines.level[-1], lines.slope[-1])
-    others = lines_by_ends(early, anchored=anchored)
-    candidates = (each.where(known, Lines.none(known.shape)) for each in (lines, *others))
-    lines = best_at_peaks(early, *candidates, anchored=anchored)
+    candidates = lines, *lines_by_ends(early, anchored=anchored)
+    fitted, *others = (each.where(known, Lines.none(known.shape)) for each in candidates)
+    lines = best_at_peaks(early, fitted, *others, anchored=anchored)
+    # Where the batches agree, every value and every tie stays exactly as it is. The groups give
+    # no evidence where each batch's positive cells make their own, but there the peaks do.
+    differs = chdtrc(2, evidence.max(axis=0)) * len(known) < _CHANCE
+    differs |= (lines.level != fitted.level).any(axis=0) & early.has_two_levels.all(axis=0)
     zero = -middle / spread
     lines, doubts = spare_responses(lines, early, mixture.widths, zero, design, anchored=anchored)
     if doubts:  # what remains of a line that followed a response may be worse than none
         lines = best_at_peaks(early, lines, anchored=anchored)
-    # Where the batches agree, every value and every tie stays exactly as it is.
-    differs = chdtrc(2, evidence.max(axis=0)) * len(known) < _CHANCE
     moved = known & differs & ((lines.level != 0) | (lines.slope != 1))
     doubts = [doubt for doubt in doubts if differs[doubt.column]]
     gain = np.where(moved, 1 / lines.slope, 1)

@@ -14,6 +14,7 @@ from .._core.cells import Cells
 
 _ROWS = 64_000  # of all batches together
 _LEAST_ROWS = 200  # of one batch
+_TWO_LEVELS = 0.75  # of the variance: a cut explains 0.64 if normal, and this much if uniform
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +41,20 @@ class Sample:
         return (self.values[start:end] for start, end in pairwise([0, *self.sizes.cumsum()]))
 
     @cached_property
-    def ordered(self) -> list[NDArray[np.floating]]:
+    def _ordered(self) -> list[NDArray[np.floating]]:
         """By batch, columns × rows with each column sorted."""
         return [np.sort(np.ascontiguousarray(rows.T)) for rows in self.each()]
+
+    @cached_property
+    def has_two_levels(self) -> NDArray[np.bool_]:
+        """Batches × columns: whether the best cut (Otsu's) explains most of the variance."""
+        found = []
+        for columns in self._ordered:
+            centred = columns - columns.mean(axis=1, keepdims=True)
+            below = np.arange(1, columns.shape[1])
+            explained = centred.cumsum(axis=1)[:, :-1] ** 2 / (below * below[::-1])
+            found.append(explained.max(axis=1) > _TWO_LEVELS * centred.var(axis=1))
+        return np.array(found)
 
     def only(self, batches: NDArray[np.bool_]) -> Sample:
         if batches.all():
@@ -59,7 +71,7 @@ class Sample:
     def quantiles(self, shares: list[float]) -> NDArray[np.float64]:
         """Shares × batches × columns."""
         places = (np.outer(self.sizes - 1, shares) + 0.5).astype(np.intp)
-        found = [columns[:, at].T for columns, at in zip(self.ordered, places, strict=True)]
+        found = [columns[:, at].T for columns, at in zip(self._ordered, places, strict=True)]
         return np.stack(found, axis=1, dtype=np.float64)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import compress
 
 import numpy as np
@@ -60,7 +60,7 @@ def read_new_batches(
 def refuse_missing_markers(cells: Cells, features: Sequence[str], batches: Batches) -> None:
     """Rows with missing values are left out, which must not cost a whole batch."""
     count = partial(_count_missing, n_batches=len(batches.names))
-    is_lacking = sum(cells.map(count, batches.of_row)) == batches.sizes[:, None]
+    is_lacking = reduce(np.add, cells.map(count, batches.of_row)) == batches.sizes[:, None]
     for feature, lacks in zip(features, is_lacking.T, strict=True):
         if lacks.any() and not lacks.all():
             raise ValueError(
@@ -178,9 +178,9 @@ def _account_of_doubt(
 ) -> str:
     if condition:
         return (
-            f"{_subject(markers)} shifted between the groups of adata.obs[{condition!r}], as "
-            f"if each were a batch. Aligning by {key!r} has removed that, and with it any "
-            "true difference in these markers' levels. Compare them in your own matrix."
+            f"{_subject(markers)} shifted between the groups of adata.obs[{condition!r}], as if "
+            f"each were a batch. Aligning by {key!r} has removed that, and with it any true "
+            "difference in these markers' levels. Compare them in your own matrix."
         )
     finding = (
         f"{_subject(markers)} shifted far more than the other markers in the batch {listed(names)}. "
