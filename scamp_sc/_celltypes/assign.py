@@ -18,6 +18,7 @@ from .levels import Floats, Levels, Sample, gene_levels, protein_levels
 _SAMPLED_CELLS, _SAMPLED_VALUES, _LEAST_OF_A_LEAF = 40_000, 2_000_000, 100
 _RAREST = 0.002  # a narrower gate gains no more by it
 _LEAST_WITH_ALL = 0.15  # in fewer of a type's cells, a gene marks a subset, and is not switched off
+_LEAST_AT_HOME = 0.25  # of a cluster's cells
 _RARITY = 0.5  # the weight of a gate's narrowness, in log odds
 
 
@@ -50,14 +51,15 @@ class _Judge(NamedTuple):
     levels: Levels
     gates: list[Gate]
     rarity: Floats  # by type: a cell that fits a narrow gate and a wide one goes to the narrow one
-    may_lack_one: NDArray[np.bool_]
+    may_lack_one: NDArray[np.bool_]  # types × 1
 
     def choose(self, values: NDArray[np.floating], leaf: NDArray[np.integer]) -> _Choice:
         """Types that a cell fits come first, and only then those that it nearly fits."""
         cells = np.ascontiguousarray(self.levels.of_cells(values, leaf).T)
         verdicts = [gate.judge(cells, leaf, self.levels) for gate in self.gates]
         _, fits, nearly, lacks_one, weakest = _stacked(verdicts)
-        is_allowed = fits | (nearly | lacks_one & self.may_lack_one[:, None]) & ~fits.any(axis=0)
+        is_near = nearly | (lacks_one & self.may_lack_one)
+        is_allowed = fits | (is_near & ~fits.any(axis=0))
         is_contested = is_allowed.sum(axis=0) > 1
         scores = np.where(is_allowed[:, is_contested], self.rarity[:, None], -np.inf)
         contested = cells[:, is_contested]
@@ -132,9 +134,12 @@ def _fit_judge(levels: Levels, gates: list[Gate], sample: Sample) -> _Judge:
     _, fits, nearly, lacks_one, _ = _stacked([g.judge(cells, sample.leaf, levels) for g in gates])
     shares = sample.weights / sample.sizes.sum()
     rarity = -_RARITY * np.log(np.maximum(fits @ shares, _RAREST))
-    with_all, without = nearly @ shares, (lacks_one & ~fits.any(axis=0)) @ shares
+    is_home = sample.pooled(sample.means(fits.T.astype(float))).T >= _LEAST_AT_HOME
+    is_home |= ~is_home.any(axis=1, keepdims=True)  # a type that is dim everywhere
+    gates = [gate._replace(is_home=each) for gate, each in zip(gates, is_home, strict=True)]
+    with_all, without = fits @ shares, (lacks_one & ~fits.any(axis=0)) @ shares
     is_subset = (with_all > 0) & (with_all < _LEAST_WITH_ALL * (with_all + without))
-    return _Judge(levels, gates, rarity, ~is_subset)
+    return _Judge(levels, gates, rarity, ~is_subset[:, None])
 
 
 def _review(judge: _Judge, sample: Sample) -> tuple[Floats, NDArray[np.intp], Floats, Floats]:
@@ -154,7 +159,7 @@ def _review(judge: _Judge, sample: Sample) -> tuple[Floats, NDArray[np.intp], Fl
         if number < n_types:
             verdict = choice.verdicts[number]
             held[number, judge.gates[number].markers] = verdict.holds[:, own] @ shares
-            lacking[number] = verdict.lacks_one[own] @ shares
+            lacking[number] = (verdict.lacks_one & ~verdict.nearly_fits)[own] @ shares
     both = (choice.is_allowed * weights) @ choice.is_allowed.T
     either = both.diagonal() + both.diagonal()[:, None] - both
     return held, runner_up, both / np.maximum(either, 1), lacking

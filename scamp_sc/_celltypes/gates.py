@@ -34,6 +34,7 @@ class Gate(NamedTuple):
     n_spare: int  # how many positive terms may fail: a long list of genes always has duds
     threshold: Floats
     limit: Floats  # a level that contradicts the term, at or beyond the threshold
+    is_home: NDArray[np.bool_]  # by leaf: many cells of its cluster fit
     may_lack: NDArray[np.bool_]  # by positive term
 
     def margins(self, cells: Floats, levels: Levels) -> Floats:
@@ -48,17 +49,20 @@ class Gate(NamedTuple):
         n, markers = self.n_positive, self.markers
         margins = self.margins(cells, levels)
         holds = np.vstack([margins[:n] > 0, margins[n:] >= 0])
-        is_dim = (levels.of_leaf.T[markers[:n]] > self.limit[:n])[:, leaf]
+        # Dim cells belong to the type that they are clustered with. Others must come closer.
+        closer = np.maximum(self.limit, (self.limit + self.threshold) / 2)
+        least = np.where(self.is_home, self.limit, closer)[:n]
+        is_dim = (levels.of_leaf.T[markers[:n]] > least)[:, leaf]
         is_clear = (holds[:n] | is_dim) & (cells[markers[:n]] > levels.clear[markers[:n], None])
         is_shown = is_clear.any(axis=0) | (n == 0)
         n_failed, n_absent = (~holds[:n]).sum(axis=0), (~holds[:n] & ~is_dim).sum(axis=0)
         is_open = is_shown & (cells[markers[n:]] <= self.limit[n:]).all(axis=0)
-        has_needed = (holds[:n] | is_dim)[~self.may_lack].all(axis=0)
+        has_needed = holds[:n][~self.may_lack].all(axis=0) & (is_clear & holds[:n]).any(axis=0)
         return Verdict(
             holds,
             fits=is_shown & holds[n:].all(axis=0) & (n_failed <= self.n_spare),
             nearly_fits=is_open & (n_absent <= self.n_spare),
-            lacks_one=is_open & has_needed & (n_absent == self.n_spare + 1),
+            lacks_one=is_open & has_needed & (n_failed == self.n_spare + 1),
             weakest=_SHARPNESS * self._spared(margins).min(axis=0),
         )
 
@@ -89,13 +93,17 @@ def fit_gates(
         n_spare = genes * max(n - 1, 0) // _GENES_A_SPARE
         own = levels.only(markers)
         threshold, on = _thresholds(own, row[markers], sizes, n_spare)
-        dim = np.minimum(own.background + threshold, (3 * own.background + on) / 2) / 2
+        # Halfway to the threshold, or to where that would be if nothing had raised it.
+        dim = (own.background + np.minimum(threshold, (own.background + on) / 2)) / 2
         limit = np.where(
             row[markers] > 0, np.maximum(dim, own.faint), np.maximum(threshold, own.middle)
         )
         # Of two genes, one that other types have too names the lineage, and cannot be done without.
         may_lack = genes & (n > 1 + is_shared[positive])
-        gates.append(Gate(markers, n, n_spare, threshold[:, None], limit[:, None], may_lack))
+        anywhere = np.ones(len(sizes), bool)
+        gates.append(
+            Gate(markers, n, n_spare, threshold[:, None], limit[:, None], anywhere, may_lack)
+        )
     return gates
 
 

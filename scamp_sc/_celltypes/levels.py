@@ -15,11 +15,12 @@ Floats = NDArray[np.float64]
 
 _LOW_TAIL = 0.05  # debris and overcompensated events are no negative population
 _FAINT, _APART, _CLEAR = 0.5, 1.5, 2.0  # in standard deviations of a marker's noise
-_CLEAR_STEP = 0.3  # of a typical step: so bright, a protein is on even in most cells
+_BRIGHT, _SMALL_STEP = 0.3, 0.4  # of a panel's typical step from off to on
 _LOWEST_GATE = 0.4  # of a protein's own step
 _GENE_NOISE, _GENE_STEP = 0.1, 3.0  # of a gene's mean where it is detected
 _OWN_PROTEIN, _OWN_GENE = 0.75, 0.2  # how much a cell's own value counts beside its neighbours'
 _NORMAL_IQR = 1.35
+_EVENNESS = 0.75  # 1 in Otsu's method
 
 
 class Sample(NamedTuple):
@@ -56,7 +57,7 @@ class Levels(NamedTuple):
     lowest_gate: Floats  # the least that tells two types apart
     clear: Floats  # the least that shows a type
     step: Floats  # from off to fully on
-    highest_gate: Floats
+    highest_gate: Floats  # infinite, unless the user gave the boundary
 
     def of_cells(self, values: NDArray[np.floating], leaf: NDArray[np.integer]) -> Floats:
         around = self.around[leaf]
@@ -89,19 +90,22 @@ def protein_levels(sample: Sample) -> Levels:
     centred = values - np.average(values, axis=0, weights=of_off)
     noise = np.sqrt(np.average(centred**2, axis=0, weights=of_off))
 
-    step = np.full_like(off, np.quantile(on - off, 0.75))
-    is_always_on = off > np.median(off) + step / 2
+    step, usual_off = np.full_like(off, np.quantile(on - off, 0.75)), np.median(off)
+    is_always_on = off > usual_off + step / 2
     off = np.where(is_always_on, np.minimum(off, on - step), off)
-    # A lineage's background can differ from another's. So a dim level must stand out from the bulk.
-    beyond_bulk = median + _CLEAR * (upper - lower) / _NORMAL_IQR
-    clear = np.maximum(np.minimum(beyond_bulk, off + _CLEAR_STEP * step), off + _APART * noise)
 
-    of_leaf = sample.means(sample.values)
+    # A clear level is bright for this panel, or stands out from the bulk of the cells. A small step
+    # may only be one between two lineages' backgrounds, so there more is asked.
+    is_small = on - np.maximum(off, usual_off) < _SMALL_STEP * step
+    bright = off + step * np.where(is_small, 0.5, _BRIGHT)
+    beyond_bulk = median + _CLEAR * (upper - lower) / _NORMAL_IQR
+    clear = np.maximum(np.minimum(bright, beyond_bulk), off + _APART * noise)
     # Where no leaf has the marker, a cell must be far out to be more than the tail of the noise.
+    of_leaf = sample.means(sample.values)
     clear = np.where((of_leaf > clear).any(axis=0), clear, np.maximum(clear, off + step / 2))
+
     around, own = (of_leaf + sample.pooled(of_leaf)) / 2, np.full_like(of_leaf, _OWN_PROTEIN)
-    lowest = np.maximum(clear, off + _LOWEST_GATE * (on - off))
-    faint = off + _FAINT * noise
+    faint, lowest = off + _FAINT * noise, np.maximum(clear, off + _LOWEST_GATE * (on - off))
     return Levels(
         of_leaf, around, own, off, (off + on) / 2, faint, lowest, clear, step, off + np.inf
     )
@@ -140,8 +144,8 @@ def _mended(sample: Sample) -> Floats:
 def _two_levels(levels: Floats, sizes: NDArray[np.int64]) -> tuple[Floats, Floats]:
     """Each marker's median level in the lower leaves and in the higher ones.
 
-    They are parted as by Otsu's threshold, but with the root of its weight for even shares, so
-    that a rare bright population outweighs a ripple in the background.
+    They are parted as by Otsu's threshold, but with less weight on even shares, so that
+    a rare bright population outweighs a ripple in the background.
     """
     if len(levels) == 1:
         return levels[0], levels[0]
@@ -151,7 +155,7 @@ def _two_levels(levels: Floats, sizes: NDArray[np.int64]) -> tuple[Floats, Float
     lower = below[:-1]
     gaps = (sums[-1] - sums[:-1]) / (1 - lower) - sums[:-1] / lower
     markers = np.arange(levels.shape[1])
-    cut = lower[(np.sqrt(lower * (1 - lower)) * gaps**2).argmax(axis=0), markers]
+    cut = lower[((lower * (1 - lower)) ** _EVENNESS * gaps**2).argmax(axis=0), markers]
     off, on = (ordered[(below >= at).argmax(axis=0), markers] for at in (cut / 2, (1 + cut) / 2))
     return off, on
 

@@ -31,7 +31,11 @@ def encode_types(
 def type_columns(partition: Partition) -> dict[str, list[Any]]:
     """For `get.clusters`, unless cells have been moved since they were typed."""
     stored = partition.stored or {}
-    if partition.kind != TYPES or partition.is_edited or not {"markers", "runner_up"} <= set(stored):
+    if (
+        partition.kind != TYPES
+        or partition.is_edited
+        or not {"markers", "runner_up"} <= set(stored)
+    ):
         return {}
     terms, names = readable_table(stored["markers"]), partition.names
     held: list[list[str]] = [[] for _ in names]
