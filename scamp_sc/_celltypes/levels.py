@@ -17,7 +17,7 @@ _LOW_TAIL = 0.05  # debris and overcompensated events are no negative population
 _FAINT, _APART, _CLEAR = 0.5, 1.5, 2.0  # in standard deviations of a marker's noise
 _BRIGHT, _SMALL_STEP = 0.3, 0.4  # of a panel's typical step from off to on
 _LOWEST_GATE = 0.4  # of a protein's own step
-_GENE_NOISE, _GENE_STEP = 0.1, 3.0  # of a gene's mean where it is detected
+_GENE_FAINT, _GENE_CLEAR, _GENE_STEP = 0.025, 0.2, 3.0  # of a gene's mean where it is detected
 _OWN_PROTEIN, _OWN_GENE = 0.75, 0.2  # how much a cell's own value counts beside its neighbours'
 _NORMAL_IQR = 1.35
 _EVENNESS = 0.75  # 1 in Otsu's method
@@ -60,8 +60,9 @@ class Levels(NamedTuple):
     highest_gate: Floats  # infinite, unless the user gave the boundary
 
     def of_cells(self, values: NDArray[np.floating], leaf: NDArray[np.integer]) -> Floats:
-        around = self.around[leaf]
-        return around + self.own[leaf] * (values - around)
+        """Markers × cells, from cells × markers."""
+        own = self.own[leaf]
+        return np.ascontiguousarray((own * values + (1 - own) * self.around[leaf]).T)
 
     def only(self, markers: NDArray[np.intp]) -> Levels:
         return Levels(*(each[..., markers] for each in self))
@@ -120,7 +121,7 @@ def gene_levels(sample: Sample) -> Levels:
     off, on = _two_levels(of_leaf, sample.sizes)
     is_always_on = (off - zero > detected / 2) & (zero >= 0)
     off = np.where(is_always_on, np.minimum(off, zero + (on - zero) / 3), off)
-    faint, clear = (off + each * _GENE_NOISE * detected for each in (_FAINT, _CLEAR))
+    faint, clear = off + _GENE_FAINT * detected, off + _GENE_CLEAR * detected
     own = _OWN_GENE * (of_leaf > faint)  # a stray count says nothing
     step = _GENE_STEP * detected
     return Levels(
