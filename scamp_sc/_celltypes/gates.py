@@ -29,7 +29,7 @@ class Verdict(NamedTuple):
 
 
 class Gate(NamedTuple):
-    """One type's terms, positive ones first. `cells` are markers × cells, from `Levels.of_cells`."""
+    """One type's terms, positive ones first. Its methods take what `Levels.of_cells` gives."""
 
     markers: NDArray[np.intp]
     levels: Levels  # of these markers

@@ -97,8 +97,8 @@ def protein_levels(sample: Sample) -> Levels:
 
     # A clear level is bright for this panel, or stands out from the bulk of the cells. A small step
     # may only be one between two lineages' backgrounds, so there more is asked.
-    is_small = on - np.maximum(off, usual_off) < _SMALL_STEP * step
-    bright = off + step * np.where(is_small, 0.5, _BRIGHT)
+    base = np.maximum(off, usual_off)
+    bright = np.where(on - base < _SMALL_STEP * step, base + step / 2, off + _BRIGHT * step)
     beyond_bulk = median + _CLEAR * (upper - lower) / _NORMAL_IQR
     clear = np.maximum(np.minimum(bright, beyond_bulk), off + _APART * noise)
     # Where no leaf has the marker, a cell must be far out to be more than the tail of the noise.

@@ -16,6 +16,7 @@ from .._core.settings import Resources
 from .._messages import warn
 from .._names import listed
 from .._parallel import count_threads
+from .._store.columns import sizes_of
 from .._store.layout import GROUP_COLUMNS, TYPES
 from .._store.palette import palette
 from .._store.types import encode_types
@@ -26,6 +27,7 @@ from ._options import check_not_an_ancestor, read_groupby
 _UNKNOWN_COLOR = "#808080"
 _MOST_OVERLAP = 0.75  # of the cells that may be either of two types, the share that may be both
 _MOST_LACKING = 0.5  # of a type's cells
+_FEWEST_TO_DOUBT = 10  # cells
 
 
 def cell_types(
@@ -137,7 +139,8 @@ def _warn_of_doubts(table: MarkerTable, features: list[str], typing: Typing) -> 
             f"The data cannot tell {named}: nearly the same cells fit both. Add a marker that "
             "parts them, or make them one type."
         )
-    for at in np.flatnonzero(typing.lacking > _MOST_LACKING):
+    sizes = sizes_of(typing.type, len(types) + 1)[:-1]
+    for at in np.flatnonzero((typing.lacking > _MOST_LACKING) & (sizes >= _FEWEST_TO_DOUBT)):
         held = np.where(signs[at] > 0, typing.held[at], np.inf)
         weak = np.flatnonzero(held <= max(held.min(), 1 - _MOST_LACKING))
         warn(

@@ -168,3 +168,9 @@ def test_a_gene_that_a_stimulus_switched_off_does_not_defeat_a_type():
     assert agreement(adata) > 0.98
     confidence = adata.obs["scamp_types_confidence"]
     assert confidence[800:1000].mean() < confidence[1020:1100].mean()
+
+
+def test_an_absent_subset_does_not_take_its_lineage():
+    adata = _counts()
+    ss.tl.cell_types(adata, {"CD8 T": "CD3D CD8A", "other T": "CD3D PPBP"})
+    assert (adata.obs["scamp_types"][adata.obs["truth"] == "CD4 T"] == "unknown").mean() > 0.95
