@@ -18,7 +18,7 @@ from .handfuls import FARTHEST_ROWS
 from .join import Clusters
 from .rules import Rule
 
-Rows = NDArray[np.intp]
+Rows = NDArray[np.integer]
 
 _SHARED_ROWS = 1 << 16  # dealt out by the clusters' sizes
 _SHARED_VALUES = 1 << 22
