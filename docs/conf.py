@@ -1,8 +1,5 @@
 """Sphinx settings. The build needs no network, and shows the notebooks' committed outputs."""
 
-from pathlib import Path
-from shutil import copytree, ignore_patterns, rmtree
-
 from scamp_sc import __version__
 
 project = "scamp_sc"
@@ -10,7 +7,9 @@ author = copyright = "The scamp_sc developers"
 release = __version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
+# The source is the repository, so that links to the tutorials work here and in its web pages.
+root_doc = "docs/index"
+include_patterns = ["docs/*.md", "docs/generated/*", "tutorials/*.ipynb"]
 html_theme = "furo"
 html_title = "scamp_sc"
 
@@ -22,7 +21,3 @@ napoleon_custom_sections = [("Returns", "Notes")]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
 
-# Sphinx reads only files under this folder.
-_docs = Path(__file__).parent
-rmtree(_docs / "tutorials", ignore_errors=True)
-copytree(_docs.parent / "tutorials", _docs / "tutorials", ignore=ignore_patterns("*.py", "[._]*"))
