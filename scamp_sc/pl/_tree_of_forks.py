@@ -45,7 +45,8 @@ def draw_forks(nodes: pd.DataFrame, clusters: Clusters, ax: Axes | None) -> Axes
             ax.add_collection(LineCollection([layout.forks[at] for at in own.index], **style))
     handles = [Line2D([], [], linewidth=_DEEPEST_WIDTH, **_VALLEY), Line2D([], [], **_GRADIENT)]
     place = {"loc": "upper left", "ncols": 2, "borderaxespad": 0, "columnspacing": 1}
-    add_legend(ax, handles, ["valley", "gradient"], handlelength=1.5, **place)
+    if len(forks):
+        add_legend(ax, handles, ["valley", "gradient"], handlelength=1.5, **place)
 
     texts = []
     for node, terms in layout.terms.items():
