@@ -55,15 +55,6 @@ def miscounted(result: AnnData) -> pd.Series:
     return true.sub(found, fill_value=0).abs().sum(axis=1) / 2
 
 
-def best_cut(result: AnnData) -> float:
-    """The best ARI among the cuts of the tree, up to the number of clusters."""
-    scores = [labelled_ari(result.obs["truth"], codes(result))]
-    for count in range(2, result.obs["scamp"].nunique()):
-        ss.tl.cut(result, count, key_added="cut")
-        scores.append(labelled_ari(result.obs["truth"], codes(result, "cut")))
-    return max(scores)
-
-
 def ari_within_samples(adata: AnnData, found: NDArray[np.int64]) -> float:
     samples = adata.obs.groupby("sample", observed=True).indices.values()
     return float(np.mean([labelled_ari(adata.obs["truth"].iloc[at], found[at]) for at in samples]))
@@ -75,9 +66,8 @@ def scores_of(result: AnnData) -> dict[str, float]:
         "clusters": found.max() + 1,
         "ARI": labelled_ari(truth, found),
         "F1": f1_by_population(truth, found).mean(),
-        "best cut": best_cut(result),
         "% miscounted, mean": wrong.mean(),
-        "worst sample": round(wrong.max()),
+        "worst sample": wrong.max(),
     }
 
 
@@ -221,7 +211,7 @@ def main() -> None:
         command.add_argument("folder", type=Path)
         command.add_argument("--only", default="", help="the start of the files' names")
         if run is not run_cost:
-            command.add_argument("--seeds", type=int, default=3)
+            command.add_argument("--seeds", type=int, default=5)
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     args.run(args)

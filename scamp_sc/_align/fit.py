@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 from .._parallel.blas import one_blas_thread
 from .alignment import Alignment
 from .biology import Design, Doubt, spare_responses
+from .confinement import cross_table
 from .ends import with_ends
 from .lines import lines_by_ends, relative_to
 from .mixture import Lines
@@ -81,7 +82,9 @@ def _gains_and_offsets(
     # Where the batches agree, every value and every tie stays exactly as it is. The groups give
     # no evidence where each batch's positive cells make their own, but there the peaks do.
     differs = chdtrc(2, evidence.max(axis=0)) * len(known) < _CHANCE
-    differs |= (lines.level != fitted.level).any(axis=0) & early.has_two_levels.all(axis=0)
+    is_replaced = (lines.level != fitted.level).any(axis=0) & early.has_two_levels.all(axis=0)
+    for column in np.flatnonzero(is_replaced & ~differs).tolist():
+        differs[column] = _chance_of_one_histogram(early, column) < _CHANCE
     zero = -middle / spread
     lines, doubts = spare_responses(lines, early, mixture.widths, zero, design, anchored=anchored)
     if doubts:  # what remains of a line that followed a response may be worse than none
@@ -90,3 +93,12 @@ def _gains_and_offsets(
     doubts = [doubt for doubt in doubts if differs[doubt.column]]
     gain = np.where(moved, 1 / lines.slope, 1)
     return gain, np.where(moved, middle - gain * (middle + spread * lines.level), 0), doubts
+
+
+def _chance_of_one_histogram(sample: Sample, column: int) -> float:
+    """Pearson's test of whether all batches have the same shares of a column's deciles."""
+    values = sample.values[:, column]
+    decile = np.quantile(values, np.arange(1, 10) / 10).searchsorted(values)
+    counts = cross_table(sample.batch, decile, (len(sample.sizes), 10))
+    expected = np.outer(sample.sizes, counts.sum(axis=0)) / len(values) + 1e-9
+    return float(chdtrc(9 * (len(counts) - 1), ((counts - expected) ** 2 / expected).sum()))

@@ -183,8 +183,9 @@ def _account_of_doubt(
             "difference in these markers' levels. Compare them in your own matrix."
         )
     finding = (
-        f"{_subject(markers)} shifted far more than the other markers in the batch {listed(names)}. "
-        "That may be a response or another kind of cell, and not the instrument's effect"
+        f"{_subject(markers)} shifted far more than the other markers in the batch "
+        f"{listed(names)}. That may be a response or another kind of cell, and not the "
+        "instrument's effect"
     )
     if is_left:
         return (

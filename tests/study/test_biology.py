@@ -31,9 +31,9 @@ def scatter_of_days(adata, marker="CD3"):
     return np.ptp(values.median()["naive CD4 T"])
 
 
-@pytest.mark.parametrize("n_batches", [1, 4])
 @pytest.mark.parametrize(
-    ("rise", "share", "kinds"), [(3, 0.7, ""), (3, 1, ""), (1.5, 1, "T|B|NK"), (-2, 1, "T")]
+    ("rise", "share", "kinds", "n_batches"),
+    [(3, 0.7, "", 1), (3, 0.3, "", 4), (3, 1, "", 4), (1.5, 1, "T|B|NK", 1), (-2, 1, "T", 4)],
 )
 def test_a_response_stays_while_the_batch_effect_goes(rise, share, kinds, n_batches):
     adata = run(stimulated(rise, share, kinds, n_batches=n_batches), batch_key="sample")

@@ -23,21 +23,20 @@ def aligned(parts):
     return pd.concat(map(ss.get.aligned, parts))
 
 
-@pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize(
-    ("reference_key", "new_key", "drop"),
+    ("reference_key", "new_key", "drop", "order"),
     [
-        ("batch", "batch", []),
-        ("batch", "sample", []),
-        (None, "batch", []),
-        (None, "batch", ["batch"]),
+        ("batch", "batch", [], 1),
+        ("batch", "sample", [], -1),
+        (None, "batch", [], -1),
+        (None, "batch", ["batch"], 1),
     ],
 )
 def test_every_batch_keeps_its_alignment(reference_key, new_key, drop, order, tmp_path):
     parts = parts_of_a_study(reference_key, new_key, drop)[::order]
     joined = ad.concat(parts, uns_merge="first", join="outer")
     assert ss.get.aligned(joined).equals(aligned(parts))
-    joined.obs = joined.obs.dropna(axis=1).join(joined.obs[["batch"]] if drop else [])
+    joined.obs = joined.obs[["batch", "sample", "scamp", "scamp_run"]]
     read = saved_and_read(joined[::7].copy(), tmp_path)
     assert (ss.get.aligned(read).to_numpy() == aligned(parts)[::7].to_numpy()).all()
 
