@@ -102,7 +102,8 @@ def fit_gates(
             may_stand_in = gate.may_stand_in & (with_all >= _LEAST_WITH_ALL * (with_all + without))
         else:  # the type may be absent, so a gene of its whole lineage proves nothing
             may_stand_in = is_private[gate.markers[: gate.n_positive]]
-        is_home = sample.pooled(sample.means(verdict.fits[:, None] * 1.0))[:, 0] >= _LEAST_AT_HOME
+        fits = verdict.fits[:, None].astype(float)
+        is_home = sample.pooled(sample.means(fits))[:, 0] >= _LEAST_AT_HOME
         gates.append(
             gate._replace(
                 is_home=is_home | ~is_home.any(),  # a type may be dim everywhere

@@ -32,7 +32,7 @@ def read_rows(markers: object, spellings: Spellings) -> list[Row]:
             "`pandas.read_csv` or `pandas.read_excel` first."
         )
     grid = grid_of(markers, "markers")
-    if not grid.size:
+    if markers.empty or not grid.size:
         return []
     across, down = (_count_signed_markers(each, spellings) for each in (grid, grid.T))
     # A column of markers beside one of signs and one of types is a long table.

@@ -73,4 +73,4 @@ def _pairs_of_table(table: pd.DataFrame, clusters: Sequence[str]) -> list[tuple[
     rows = (grid[:, ::-1] if merits[1] > merits[0] else grid).tolist()
     if rows and not rows[0][0][:1].isdigit() and not are_clusters(rows[0][0]):
         rows = rows[1:]  # the header
-    return [(each, name) for cell, name in rows for each in split(cell)]
+    return [(each, name) for cell, name in rows for each in split(cell) or [cell]]

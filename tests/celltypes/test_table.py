@@ -144,6 +144,7 @@ def test_types_may_be_named_like_markers(text):
     ("markers", "message"),
     [
         ({}, "is empty"),
+        (csv(WIDE)[:0], "is empty"),
         ({"T": ""}, "'T' has no marker"),
         ({"NK": "CD56"}, "'NK' is left with no marker.*no 'CD56'"),
         ({"NK": "CD56 CD3-"}, "'NK' is left with no positive marker"),
@@ -203,6 +204,7 @@ def test_names_of_clusters_give_one_result(names):
         ({"T": "0"}, KeyError, r"write \{'T': \['0'\]\}"),
         ({"T": ["7"]}, KeyError, "no cluster '7'"),
         ({"T": ["0"], "B": ["0"]}, ValueError, "both 'T' and 'B'"),
+        (csv(SHEET + ",NK\n"), KeyError, "no cluster ''"),
         ({"T": 0}, TypeError, "a name or a cluster"),
         ({}, ValueError, "names no cluster"),
         (csv(SHEET).assign(size=5), ValueError, "3 columns"),

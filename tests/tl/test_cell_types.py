@@ -172,5 +172,5 @@ def test_a_gene_that_a_stimulus_switched_off_does_not_defeat_a_type():
 
 def test_an_absent_subset_does_not_take_its_lineage():
     adata = _counts()
-    ss.tl.cell_types(adata, {"CD8 T": "CD3D CD8A", "other T": "CD3D PPBP"})
-    assert (adata.obs["scamp_types"][adata.obs["truth"] == "CD4 T"] == "unknown").mean() > 0.95
+    ss.tl.cell_types(adata, {"one subset": "CD3D PPBP", "another": "CD3D CD79A"})
+    assert (adata.obs["scamp_types"] == "unknown").mean() > 0.98
