@@ -117,6 +117,8 @@ def accuracy(arguments: argparse.Namespace) -> None:
     rows = {}
     for name, table in json.loads(arguments.tables.read_text()).items():
         adata = ad.read_h5ad(arguments.data / f"{name}.h5ad")
+        if arguments.no_batches:
+            adata.obs = adata.obs[["truth"]]
         if adata.n_obs > arguments.cells:
             sc.pp.subsample(adata, n_obs=arguments.cells)
         rows[name] = measure(adata, table, absent_types(adata, table), arguments.seed)
@@ -159,6 +161,7 @@ if __name__ == "__main__":
     scored.add_argument("data", type=Path)
     scored.add_argument("--cells", type=int, default=20_000, help="at most so many of a file")
     scored.add_argument("--seed", type=int, default=0)
+    scored.add_argument("--no-batches", action="store_true", help="leave batches unaligned")
     scored.add_argument("--no-peer", action="store_true")
     scored.set_defaults(run=accuracy)
     warnings.simplefilter("ignore")

@@ -96,7 +96,7 @@ def protein_levels(sample: Sample) -> Levels:
     off = np.where(is_always_on, np.minimum(off, on - step), off)
 
     # A clear level is bright for this panel, or stands out from the bulk of the cells. A small step
-    # may only be one between two lineages' backgrounds, so there more is asked.
+    # may only lie between two lineages' backgrounds, so there it takes more to be bright.
     base = np.maximum(off, usual_off)
     bright = np.where(on - base < _SMALL_STEP * step, base + step / 2, off + _BRIGHT * step)
     beyond_bulk = median + _CLEAR * (upper - lower) / _NORMAL_IQR
@@ -116,8 +116,9 @@ def gene_levels(sample: Sample) -> Levels:
     """A gene is off where it is seldom detected, or where it has only the ambient level."""
     zero = sample.values.min(axis=0)  # scaled values have it elsewhere
     above = sample.values - zero
-    detected = above.sum(axis=0) / np.maximum((above > 0).sum(axis=0), 1)
-    of_leaf = _mended(sample)
+    n_detected = (above > 0).sum(axis=0)
+    detected = np.where(n_detected, above.sum(axis=0) / np.maximum(n_detected, 1), 1)
+    of_leaf = _steadied(sample, detected)
     off, on = _two_levels(of_leaf, sample.sizes)
     is_always_on = (off - zero > detected / 2) & (zero >= 0)
     off = np.where(is_always_on, np.minimum(off, zero + (on - zero) / 3), off)
@@ -129,17 +130,18 @@ def gene_levels(sample: Sample) -> Levels:
     )
 
 
-def _mended(sample: Sample) -> Floats:
-    """The leaves' means, raised to their cluster's where dropout alone can explain the shortfall.
+def _steadied(sample: Sample, detected: Floats) -> Floats:
+    """The leaves' means, drawn to their cluster's as far as chance can explain the gap.
 
-    This is Breiman's non-negative garrote, at two standard errors.
+    This is Breiman's non-negative garrote, at two standard errors or one detection.
     """
     means = sample.means(sample.values)
     pooled = sample.pooled(means)
     variance = sample.pooled(sample.means(sample.values**2)) - pooled**2
-    chance = _CLEAR**2 * variance / np.bincount(sample.leaf)[:, None]
-    shortfall = np.maximum(pooled - means, 0)
-    return means + shortfall * np.minimum(chance / np.maximum(shortfall**2, 1e-12), 1)
+    counts = np.bincount(sample.leaf)[:, None]
+    chance = np.maximum(_CLEAR**2 * variance / counts, (detected / counts) ** 2)
+    gap = pooled - means
+    return means + gap * np.minimum(chance / np.maximum(gap**2, 1e-12), 1)
 
 
 def _two_levels(levels: Floats, sizes: NDArray[np.int64]) -> tuple[Floats, Floats]:
