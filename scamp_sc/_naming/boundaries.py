@@ -12,14 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .histograms import BINS, N_BINS, PILE, Histogram, Line, say
+from .histograms import BINS, N_BINS, PILE, PLAIN, Histogram, Line, say
 
 NEGATIVE_SHARE = 0.25  # of the cells below the first boundary: fewer, lower still, are debris
-_PLAIN = 0.2  # the depth of a valley that nobody would doubt
 _FLANK = 0.6  # of a peak's height: there a normal curve turns from its top to its foot
 _MIDDLE = 0.25  # of a cluster to either side of its median
 _SPREAD = 0.75  # of that middle's width: a normal curve's standard deviation
-_BULGE = 1.05  # a density over the mean of those so far to either side
+_BULGE = 0.02  # of a peak's height, above the mean of the densities so far to either side
 _NEAR = 4  # bins
 _SORTED = 0.25  # the share of the variance of "above the line" that the clusters must explain
 _WELL_SORTED = 0.6  # the same, for a further level
@@ -75,7 +74,7 @@ def _edges(column: Histogram, measured: bool) -> NDArray[np.bool_]:
     # A broad population beside a tall one is only a shoulder: a bulge, or a cluster's middle.
     is_middle = np.abs(column.below - 0.5) < _MIDDLE
     left, right = _beside(density, round(_SPREAD * np.median(is_middle.sum(axis=1))))
-    edges &= density <= _BULGE * (left + right) / 2
+    edges &= density - (left + right) / 2 <= _BULGE * density[peak]
     left, right = _beside(column.below, _NEAR)
     near = right - left
     return edges & (column.sizes @ (near * is_middle) <= column.sizes @ near / 2)
@@ -96,7 +95,7 @@ def _divide(cells: _Sorting, edges: NDArray[np.bool_], measured: bool) -> list[i
     if main is None:
         return []
     bins, pending = [main], [(column, main, -1, N_BINS)]
-    plain = [line for line in lines if line.depth >= _PLAIN]
+    plain = [line for line in lines if line.depth >= PLAIN]
     while pending:
         parent, cut, start, end = pending.pop()
         for above, low, high in ((False, start, cut), (True, cut, end)):
@@ -119,18 +118,16 @@ def _best_line(
     cells: _Sorting, lines: list[Line], edges: NDArray[np.bool_] | None, least: float
 ) -> int | None:
     """Of the lines that sort the clusters, the bin of that which explains most of their spread."""
-    sorting, medians = cells.sorting, cells.column.median
+    sorting = cells.sorting
     bins = [_nudged(line, sorting) for line in lines if sorting[line.bin] >= least]
     if edges is not None:
         free = edges & (sorting >= least)
-        for at in bins:  # a valley serves the whole gap between two clusters
-            free[medians[medians <= at].max() : medians[medians > at].min()] = False
         best = (sorting * free).max()
         if free.any() and all(best > sorting[at] + _BETTER for at in bins):
             # As near to the negative range as costs little, so that dim clusters are positive.
-            good = free & (sorting >= (1 - _BETTER / 2) * best)
-            before = np.flatnonzero(~good[: (sorting * free).argmax()])
-            bins.append(int(before.max(initial=-1)) + 1)
+            poor = np.flatnonzero(sorting[: (sorting * free).argmax()] < (1 - _BETTER / 2) * best)
+            start = int(poor.max(initial=-1)) + 1
+            bins.append(start + int(free[start:].argmax()))
     return max(bins, key=(cells.explained * sorting**2).__getitem__, default=None)
 
 
@@ -142,7 +139,7 @@ def _nudged(line: Line, sorting: NDArray[np.float64]) -> int:
 
 def _plain_valley(column: Histogram) -> list[int]:
     """The boundary of a marker that is plainly bimodal, though it does not part the clusters."""
-    bins = [line.bin for line in column.valleys if line.depth >= _PLAIN]
+    bins = [line.bin for line in column.valleys if line.depth >= PLAIN]
     if not bins or column.is_banded:
         return []
     below, explained = column.share_below(), _Sorting.of(column).explained

@@ -16,10 +16,11 @@ from .profiles import Profiles
 N_BINS = 192
 BINS = np.arange(N_BINS)
 PILE = 0.1  # of the cells at exactly the lowest value
+PLAIN = 0.2  # the depth of a valley that nobody would doubt
 _TAIL = 0.01  # of each cluster, which may fall outside the bins at either end
 _FEWEST = 10  # examples on either side of a valley
 _BANDWIDTH = 0.2  # of a typical cluster's interquartile range: peaks barely widen
-_VISIBLE = 0.2  # the depth that a valley must keep at that bandwidth
+_VISIBLE = 0.1  # the depth that a valley must keep at that bandwidth
 
 
 class Line(NamedTuple):
@@ -94,7 +95,7 @@ class Prepared(NamedTuple):
             lines = [_line(valley, tops) for valley in _valleys(np.sort(self.spread[at]))]
             # Small clusters weigh more among the examples, so a valley must show in all cells too.
             wide = [line for line in lines if _dips(density, line.bin)]
-            is_banded = sum(line.depth >= _VISIBLE for line in lines) > max(len(wide), 2)
+            is_banded = sum(line.depth >= PLAIN for line in lines) > max(len(wide), 2)
             if at_floor > PILE:  # any small count leaves a gap beside the pile
                 is_past = sizes @ below / sizes.sum() > (1 + PILE) * at_floor
                 wide = [line for line in wide if is_past[line.bin]]
