@@ -57,27 +57,33 @@ def find_boundaries(
     Clusters that are `debris` lie below the negative range, so they do not say where it ends.
     """
     cells = _Sorting.of(column.only(~debris) if debris.any() else column)
-    bins = (
-        _divide(cells, _edges(column, measured), measured) if cells.sorting.max() >= _SORTED else []
-    )
+    is_sorted = cells.sorting.max() >= _SORTED
+    bins = _divide(cells, _edges(column, measured), measured) if is_sorted else []
     return column.tops[sorted(bins or _plain_valley(column))]
 
 
 def _edges(column: Histogram, measured: bool) -> NDArray[np.bool_]:
-    """Marks the bins that lie on no peak, neither of all cells nor of the clusters there."""
+    """Marks the bins that lie on no peak of all cells, nor on a shoulder."""
     density, ends = column.density, sorted({0, *(line.bin for line in column.valleys), N_BINS})
     peaks = [start + density[start:end].argmax() for start, end in pairwise(ends)]
     peak = np.repeat(peaks, np.diff(ends))
     edges = density <= _FLANK * density[peak]
     if measured:  # left of a peak lies a negative range only if enough cells do
         edges &= (peak < BINS) | (column.share_below() >= PILE)
-    # A broad population beside a tall one is only a shoulder: a bulge, or a cluster's middle.
-    is_middle = np.abs(column.below - 0.5) < _MIDDLE
-    left, right = _beside(density, round(_SPREAD * np.median(is_middle.sum(axis=1))))
-    edges &= density - (left + right) / 2 <= _BULGE * density[peak]
+    width = np.median((np.abs(column.below - 0.5) < _MIDDLE).sum(axis=1))
+    left, right = _beside(density, round(_SPREAD * width))
+    return edges & (density - (left + right) / 2 <= _BULGE * density[peak])
+
+
+def _halves_clusters(column: Histogram) -> NDArray[np.bool_]:
+    """Marks the bins, outside plain valleys, where most cells are in their cluster's middle."""
     left, right = _beside(column.below, _NEAR)
-    near = right - left
-    return edges & (column.sizes @ (near * is_middle) <= column.sizes @ near / 2)
+    in_middle = (right - left) * (np.abs(column.below - 0.5) < _MIDDLE)
+    marked = column.sizes @ in_middle > column.sizes @ (right - left) / 2
+    marked[0] = False  # a pile lies wholly below it
+    for line in column.valleys:
+        marked[line.floor] &= line.depth < PLAIN
+    return marked
 
 
 def _beside(table: NDArray[np.floating], bins: int) -> list[NDArray[np.floating]]:
@@ -118,15 +124,15 @@ def _best_line(
     cells: _Sorting, lines: list[Line], edges: NDArray[np.bool_] | None, least: float
 ) -> int | None:
     """Of the lines that sort the clusters, the bin of that which explains most of their spread."""
-    sorting = cells.sorting
+    sorting = cells.sorting * ~_halves_clusters(cells.column)
     bins = [_nudged(line, sorting) for line in lines if sorting[line.bin] >= least]
     if edges is not None:
         free = edges & (sorting >= least)
         best = (sorting * free).max()
         if free.any() and all(best > sorting[at] + _BETTER for at in bins):
             # As near to the negative range as costs little, so that dim clusters are positive.
-            poor = np.flatnonzero(sorting[: (sorting * free).argmax()] < (1 - _BETTER / 2) * best)
-            start = int(poor.max(initial=-1)) + 1
+            before = cells.sorting[: (sorting * free).argmax()]
+            start = int(np.flatnonzero(before < (1 - _BETTER / 2) * best).max(initial=-1)) + 1
             bins.append(start + int(free[start:].argmax()))
     return max(bins, key=(cells.explained * sorting**2).__getitem__, default=None)
 
