@@ -28,8 +28,9 @@ def cross_table(
     rows: NDArray[np.integer], columns: NDArray[np.integer], shape: tuple[int, int]
 ) -> NDArray[np.int64]:
     """How many cells have each pair of codes. Those with a code of -1 are not counted."""
-    pairs = (rows.astype(np.int64) * shape[1] + columns)[(rows >= 0) & (columns >= 0)]
-    return np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
+    counts = np.zeros((shape[0] + 1, shape[1] + 1), np.int64)
+    np.add.at(counts, (rows, columns), 1)  # which needs no memory by the cell
+    return counts[:-1, :-1]
 
 
 def are_segregated(counts: NDArray[np.int64], *, is_technical: bool) -> bool:

@@ -6,9 +6,9 @@ A group is a ball of them with an empty shell around it, which no tail has.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
-from itertools import compress
-from typing import NamedTuple
+from itertools import compress, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,12 +29,6 @@ _LARGER, _FARTHER = 1.6, 3.0  # so many times
 _MOST_SEARCHED = 2000  # rows
 
 
-class Residual(NamedTuple):
-    cluster: NDArray[np.int32]  # new clusters are numbered after the old ones
-    votes: csr_matrix
-    outlier: NDArray[np.bool_]
-
-
 def residual_round(
     cells: Cells,
     units: Units,
@@ -42,56 +36,62 @@ def residual_round(
     votes: csr_matrix,
     settings: Settings,
     resources: Resources,
-) -> Residual:
-    """Give the tight, far groups their own clusters, and flag the other rows that fit none."""
-    picked, sizes = example_rows(cluster, cells.shape[1])
-    examples = units.working(cells.take(picked))
-    envelopes = Envelopes.fit(examples, cluster[picked])
-    measured = cells.map(partial(_measure, units, envelopes), cluster, resources=resources)
-    reach, distance = map(np.concatenate, zip(*measured, strict=True))
-    del measured
-    outlier, least = reach > 1, max(settings.min_size, int(_RAREST * len(cells)))
-    if settings.max_depth is not None or len(cells) <= max(4 * least, FEW_ROWS):
-        return Residual(cluster, votes, outlier)
+) -> tuple[NDArray[np.int32], csr_matrix, NDArray[np.bool_]]:
+    """Give the tight, far groups their own clusters, and flag the other rows that fit none.
 
-    # A group can stretch a small cluster's envelope over itself, so plain distance counts too.
-    n_suspects = max(int(_SUSPECTS * len(cells)), min(30 * least, len(cells) // 50), 4 * least)
-    is_suspect = outlier | _greatest(distance, n_suspects)
-    outer = np.flatnonzero(
-        is_suspect
-        | _greatest(reach, _FRINGE * n_suspects)
-        | _greatest(distance, _FRINGE * n_suspects)
-    )
-    search = _Search(
-        units.working(cells.take(outer)),
-        is_suspect[outer],
-        examples[~np.isin(picked, outer)],
-        float(np.median(distance[picked])),
-        least,
-        settings,
-    )
-    n_iter = int(votes[0].sum())
+    `cluster` and `votes` are changed in place. New clusters are numbered after the old ones.
+    """
+    picked, sizes = example_rows(cluster, cells.shape[1], votes.shape[1])
+    cells = cells.through(units.working)
+    examples = cells.take(picked)
+    envelopes = Envelopes.fit(examples, cluster[picked])
+    least = max(settings.min_size, int(_RAREST * len(cells)))
+    outlier, outer, is_suspect = _outermost(cells, cluster, envelopes, least, resources)
+    if settings.max_depth is not None or len(cells) <= max(4 * least, FEW_ROWS):
+        return cluster, votes, outlier
+
+    inner = examples[~np.isin(picked, outer)]
+    radius = float(np.median(_distances(examples, envelopes.centres[cluster[picked]])))
+    search = _Search(cells.take(outer), is_suspect, inner, radius, least, settings)
+    n_iter, n_old = int(votes[0].sum()), len(sizes)
     for centre in search.proposals():
         ballots = search.vote(centre, n_iter)
-        wins = (2 * ballots > n_iter) & (cluster[outer] < len(envelopes.centres))
+        wins = (2 * ballots > n_iter) & (cluster[outer] < n_old)
         rows = outer[wins]
         left = sizes - np.bincount(cluster[rows], minlength=len(sizes))
         if len(rows) >= least and (left[cluster[rows]] >= settings.min_size).all():
-            votes, cluster = _recast(votes, rows, cluster[rows], ballots[wins]), cluster.copy()
+            _recast(votes, rows, cluster[rows], ballots[wins])
             cluster[rows], outlier[rows], sizes = len(sizes), False, np.append(left, len(rows))
-    return Residual(cluster, votes, outlier)
+    return cluster, votes, outlier
+
+
+def _outermost(
+    cells: Cells, cluster: NDArray[np.int32], envelopes: Envelopes, least: int, resources: Resources
+) -> tuple[NDArray[np.bool_], NDArray[np.intp], NDArray[np.bool_]]:
+    """Whether each row fits no cluster; the outer rows; and which of those are suspects."""
+    reach, distance = zip(
+        *cells.map(partial(_measure, envelopes), cluster, resources=resources), strict=True
+    )
+    outlier = np.concatenate([block > 1 for block in reach])
+    # A group can stretch a small cluster's envelope over itself, so plain distance counts too.
+    count = max(int(_SUSPECTS * len(cells)), min(30 * least, len(cells) // 50), 4 * least)
+    is_suspect = outlier | _greatest(distance, count)
+    is_fringe = _greatest(reach, _FRINGE * count) | _greatest(distance, _FRINGE * count)
+    outer = np.flatnonzero(is_suspect | is_fringe)
+    return outlier, outer, is_suspect[outer]
 
 
 def _measure(
-    units: Units, envelopes: Envelopes, block: Floats, cluster: NDArray[np.int32]
+    envelopes: Envelopes, values: NDArray[np.float32], cluster: NDArray[np.int32]
 ) -> tuple[Floats, Floats]:
-    values, centres = units.working(block), envelopes.centres.astype(np.float32)
-    return envelopes.reach(values, cluster), _distances(values, centres.take(cluster, axis=0))
+    centres = envelopes.centres.astype(np.float32).take(cluster, axis=0)
+    return envelopes.reach(values, cluster), _distances(values, centres)
 
 
-def _greatest(scores: Floats, count: int) -> NDArray[np.bool_]:
-    place = max(len(scores) - count - 1, 0)
-    return np.asarray(scores > np.partition(scores, place)[place])
+def _greatest(blocks: Sequence[Floats], count: int) -> NDArray[np.bool_]:
+    scores = np.concatenate(blocks)
+    scores.partition(place := max(len(scores) - count - 1, 0))
+    return np.concatenate([block > scores[place] for block in blocks])
 
 
 class _Search:
@@ -142,8 +142,8 @@ class _Search:
     def vote(self, centre: Floats, n_iter: int) -> NDArray[np.intp]:
         """For each outer row, in how many redraws of the rows it lies in a ball about `centre`."""
         distances, inner = _distances(self._outer, centre), self._around(centre, self._inner)
-        ordered, wall = np.unique(np.append(distances, inner)), inner.min(initial=np.inf)
-        radii = np.zeros(n_iter)
+        ordered = np.unique(np.append(distances, inner))
+        radii, wall = np.zeros(n_iter), inner.min(initial=ordered[-1])
         count = self._ball(ordered[ordered <= wall], self._least)
         if count and dip_test(ordered[: 2 * count]).pvalue < self._alpha:
             near = ordered[ordered < wall][: 2 * count]
@@ -181,10 +181,19 @@ def _distances(rows: Floats, centre: Floats) -> Floats:
 
 def _recast(
     votes: csr_matrix, rows: NDArray[np.intp], old: NDArray[np.int32], ballots: NDArray[np.intp]
-) -> csr_matrix:
-    """With a new cluster that has these rows' `ballots`. The rest go to their `old` clusters."""
-    shape, own = (votes.shape[0], votes.shape[1] + 1), votes[rows].tocoo()
-    amounts = np.r_[-own.data, ballots, votes[0].sum() - ballots].astype(votes.dtype)
-    places = np.r_[rows[own.row], rows, rows], np.r_[own.col, np.full(len(rows), shape[1] - 1), old]
-    wider = csr_matrix((votes.data, votes.indices, votes.indptr), shape)
-    return wider + csr_matrix((amounts, places), shape)
+) -> None:
+    """Add a cluster that has these rows' `ballots`. The rest go to their `old` clusters.
+
+    In place, as the votes of millions of rows take much of a run's memory.
+    """
+    rest, starts, ends = votes[0].sum() - ballots, votes.indptr[rows], votes.indptr[rows + 1]
+    votes.resize(votes.shape[0], votes.shape[1] + 1)
+    for start, end in zip(starts, ends, strict=True):
+        votes.data[start:end] = 0
+    votes.data[starts], votes.indices[starts] = ballots, votes.shape[1] - 1
+    if (is_split := rest > 0).any():
+        votes.data = np.insert(votes.data, starts[is_split], rest[is_split])
+        votes.indices = np.insert(votes.indices, starts[is_split], old[is_split])
+        for added, (row, following) in enumerate(pairwise([*rows[is_split], votes.shape[0]]), 1):
+            votes.indptr[row + 1 : following + 1] += added
+    votes.eliminate_zeros()

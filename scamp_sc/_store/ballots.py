@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from .._core.result import UNCERTAIN, Clustering
+from .._core.result import Clustering
 from .._names import unique_names
 from .._naming.wording import label_terms
 from .._naming.words import UNNAMED
@@ -103,9 +104,10 @@ def _ballot_texts(
 
     # A row whose run-off gave its own cluster's levels also gets that cluster's degrees.
     number = {terms: at for at, terms in enumerate(dict.fromkeys(blended))}
-    own = np.array([number.get(terms, -2) for terms in voted[:n_clusters]])
-    is_own = np.array([*map(number.get, blended), -1])[clustering.runoff] == own[clustering.cluster]
-    codes = np.where(is_own, len(blended) + clustering.cluster, clustering.runoff)
+    own = np.array([number.get(terms, -2) for terms in voted[:n_clusters]], np.int32)
+    given = np.array([*map(number.get, blended), -1], np.int32)
+    codes = clustering.cluster + np.int32(len(blended))
+    np.copyto(codes, clustering.runoff, where=given[clustering.runoff] != own[clustering.cluster])
     labels = [*cluster_labels, *(text_of[terms] for terms in voted[n_clusters:])]
     return labels, codes, [*(text_of[terms] for terms in blended), *cluster_labels]
 
@@ -118,10 +120,11 @@ def _runoff_column(
 ) -> pd.Categorical:
     """Categories in use: the clusters' labels in their order, then blends, then "uncertain"."""
     labels = [*labels, _UNCERTAIN_TEXT]
-    runoff = np.where(runoff == UNCERTAIN, len(labels) - 1, runoff)
-    used = dict.fromkeys(labels[code] for code in np.flatnonzero(np.bincount(runoff)))
+    is_used = np.zeros(len(labels), dtype=bool)
+    is_used[runoff] = True  # UNCERTAIN is -1, and so the last
+    used = dict.fromkeys(compress(labels, is_used))
     categories = [text for text in dict.fromkeys([*cluster_labels, *used]) if text in used]
-    codes = pd.Index(categories).get_indexer(pd.Index(labels))[runoff]
+    codes = pd.Index(categories).get_indexer(pd.Index(labels)).astype(np.int32)[runoff]
     return categorical(spread(codes, rows, -1), categories)
 
 

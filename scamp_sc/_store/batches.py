@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._align import Alignment
 from .._names import listed
+from .columns import recoded, sizes_of
 from .groups import groups_in
 from .tables import text_array
 
@@ -38,7 +39,7 @@ class Batches:
 
     @property
     def sizes(self) -> NDArray[np.intp]:
-        return np.bincount(self.of_row + 1, minlength=len(self.names) + 1)[1:]
+        return sizes_of(self.of_row, len(self.names))
 
     def among(self, rows: NDArray[np.bool_]) -> Batches:
         """The batches of these rows alone, before they are aligned."""
@@ -192,12 +193,12 @@ def _read(adata: AnnData, tables: Sequence[Batches]) -> _Reading:
     for at, pair in enumerate(pairs):
         is_disputed[first.setdefault(pair, at)] |= maps[first[pair]] != maps[at]
 
-    place, strangers = np.full(adata.n_obs, -1), []
+    place, strangers = np.full(adata.n_obs, -1, np.int32), []
     is_nameless = np.ones(adata.n_obs, dtype=bool)
     left_out = {(table.key, name) for table in tables for name in table.left_out}
     for key in dict.fromkeys(table.key for table in tables if table.key):
         names, codes = _column_of_batches(adata, key)
-        found = np.array([*(first.get((key, name), -1) for name in names), -1])[codes]
+        found = recoded(codes, [first.get((key, name), -1) for name in names])
         twice = np.flatnonzero((place >= 0) & (found >= 0))
         is_disputed[place[twice][maps[place[twice]] != maps[found[twice]]]] = True
         place = np.where(place >= 0, place, found)
@@ -210,7 +211,7 @@ def _read(adata: AnnData, tables: Sequence[Batches]) -> _Reading:
         is_disputed[keyless[0]] = len(set(maps[keyless])) > 1
 
     kept = np.array(list(first.values()), dtype=np.intp)
-    of_row = np.where(place >= 0, kept.searchsorted(place), -1)
+    of_row = recoded(place, kept.searchsorted(np.arange(len(pairs))))
     unknown: list[str] = []
     for names, codes, was_used in strangers[:1]:
         rows = (place < 0) & np.array([*was_used, False])[codes]
@@ -222,7 +223,7 @@ def _read(adata: AnnData, tables: Sequence[Batches]) -> _Reading:
     return _Reading(batches, unknown, list(compress(names, disputed)))
 
 
-def _column_of_batches(adata: AnnData, key: str) -> tuple[list[str], NDArray[np.intp]]:
+def _column_of_batches(adata: AnnData, key: str) -> tuple[list[str], NDArray[np.int32]]:
     if key not in adata.obs:
         raise KeyError(
             f"adata.obs[{key!r}], which held this result's batches, was removed. Put it back, or "

@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._messages import warn
 from .palette import palette
 
+_ROWS_AT_ONCE = 1 << 20
+
 
 class Slots(Protocol):
     """Where results lie: in an AnnData, or in the draft of one that is being written."""
@@ -93,7 +95,8 @@ def used_texts(column: pd.Series | pd.Categorical) -> list[str]:
 
 def sizes_of(codes: NDArray[np.integer], count: int) -> NDArray[np.intp]:
     """How many rows have each of `count` codes. -1 is none."""
-    return np.bincount(codes.astype(np.intp) + 1, minlength=count + 1)[1:]
+    runs = np.array_split(codes, len(codes) // _ROWS_AT_ONCE + 1)  # bincount widens all it is given
+    return sum(np.bincount(run.astype(np.intp) + 1, minlength=count + 1)[1:] for run in runs)
 
 
 def recoded(codes: NDArray[np.integer], new: ArrayLike) -> NDArray[np.int32]:

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from .._messages import warn
 from .._names import listed, suggest
-from .columns import categories, obs_column
+from .columns import categories, obs_column, recoded, sizes_of
 
 
-def read_groups(adata: AnnData, option: str, key: object) -> tuple[list[str], NDArray[np.intp]]:
+def read_groups(adata: AnnData, option: str, key: object) -> tuple[list[str], NDArray[np.int32]]:
     """As `groups_in`, for the column that the user gave as `option`."""
     if not isinstance(key, str):
         raise TypeError(
@@ -30,14 +30,13 @@ def read_groups(adata: AnnData, option: str, key: object) -> tuple[list[str], ND
     return names, of_row
 
 
-def groups_in(adata: AnnData, key: str) -> tuple[list[str], NDArray[np.intp]]:
+def groups_in(adata: AnnData, key: str) -> tuple[list[str], NDArray[np.int32]]:
     """The names of the groups that have cells, and each row's position among them, or -1."""
     column = categories(obs_column(adata, key))
-    codes = column.codes.astype(np.intp)
-    used = np.bincount(codes + 1, minlength=len(column.categories) + 1)[1:] > 0
+    used = sizes_of(column.codes, len(column.categories)) > 0
     texts = np.array([str(name) for name in column.categories], dtype=object)
     position, names = pd.factorize(np.where(used, texts, None))  # type: ignore[call-overload]
-    return list(names), np.append(position, -1)[codes]
+    return list(names), recoded(column.codes, position)
 
 
 def _warn_of_spellings(key: str, names: list[str]) -> None:

@@ -93,6 +93,9 @@ class _Draft:
     def add(self, fields: Fields) -> None:
         for suffix, column in fields.obs.items():
             self.obs[fields.key + suffix] = column
+            fields.obs[suffix] = self.obs[
+                fields.key + suffix
+            ].values  # pandas made a copy: keep one
         self.obsm.update({fields.key + suffix: matrix for suffix, matrix in fields.obsm.items()})
         self.uns.update({fields.key + suffix: entry for suffix, entry in fields.uns.items()})
         for name, entry in fields.dendrograms.items():

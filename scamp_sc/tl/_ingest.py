@@ -180,6 +180,7 @@ def ingest(
     if tree is not None and found.leaf is not None:
         leaf = spread(recoded(found.leaf, tree.tree.leaves), table.rows, -1)
         results.append(encode_ingested_tree(tree, key_added, space, leaf))
+    del found, codes, confidence  # of millions of rows, they weigh
     return _store.commit(adata, results[0], *_where_free(adata, results[1:]), copy=copy)
 
 

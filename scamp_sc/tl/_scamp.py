@@ -282,6 +282,7 @@ def scamp(
     aligned = None if batches is None else encode_batches(batches)
     space = _store.Space.fit(adata, key, table, cells, units, params, clustering.limits, aligned)
     run = _store.encode_run(key, space, cells, table.rows, clustering)
+    del clustering  # of millions of rows, it weighs
     if not inherited:
         _design.review_clusters(adata, run.obs[""], batches, own_columns(adata))
     results = [run] if restriction is None else restriction.combine(run, space)

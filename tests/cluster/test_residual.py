@@ -41,20 +41,22 @@ def test_groups_too_rare_for_the_sample_get_clusters_and_lone_rows_are_flagged()
 def test_no_tail_becomes_a_cluster(shape, n_columns):
     rng, size = np.random.default_rng(0), (50_000, n_columns)
     X = np.log1p(rng.poisson(0.3, size)) if shape == "counts" else getattr(rng, shape)(size=size)
-    assert np.bincount(after_one_cluster(X).cluster).size == 1
+    assert np.bincount(after_one_cluster(X)[0]).size == 1
 
 
 def test_near_copies_of_far_rows_are_no_clusters_but_a_larger_group_is():
     rng = np.random.default_rng(0)
     X = np.tile(rng.standard_t(8, (1250, 10)), (40, 1)) + rng.normal(0, 0.05, (50_000, 10))
     X[:90] = rng.normal(3, 0.1, (90, 10))
-    assert np.bincount(after_one_cluster(X).cluster)[1:].tolist() == [90]
+    assert np.bincount(after_one_cluster(X)[0])[1:].tolist() == [90]
 
 
 def test_a_group_at_the_least_size_does_not_get_every_vote():
     X = np.random.default_rng(0).normal(size=(20_000, 5))
-    X[:26] += 12
-    X[26:86] -= 12
+    X[:27] += 12
+    X[27:86] -= 12
     cluster, votes, _ = after_one_cluster(X)
-    assert votes[26:86, cluster[26]].min() == 8
-    assert votes[:26, 1:].max() < 8
+    assert votes[27:86, cluster[27]].min() == 8
+    assert 4 < votes[:27, 1:].max() < 8
+    assert (votes.sum(axis=1) == 8).all()
+    assert np.array_equal(votes.argmax(axis=1).A1, cluster)
