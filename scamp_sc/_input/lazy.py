@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
+import sys
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -45,11 +47,14 @@ class _Lazy:
             jobs = {at: (part, self._columns) for at, part in enumerate(parts) if len(part.rows)}
             return [each for found in map_blocks(client, matrix, _follow, jobs) for each in found]
         results = []
+        _release_freed_memory()
         for start, stop in self._runs():
             if len((part := plan.within(start, stop)).rows):
                 rows = matrix[start:stop]
                 rows = rows.compute(num_workers=resources.n_jobs) if is_dask(rows) else rows
                 results += _follow(rows, part, self._columns, resources.n_jobs)
+                del rows  # before the next are read
+        _release_freed_memory()
         return results
 
     def _runs(self) -> Iterator[tuple[int, int]]:
@@ -72,3 +77,9 @@ class _Lazy:
 
 def _follow(rows: Matrix, plan: Plan, columns: NDArray[np.intp], n_threads: int = 1) -> list[Any]:
     return plan.apply_in_blocks(read_columns(rows, columns), n_threads)
+
+
+def _release_freed_memory() -> None:
+    """glibc keeps what each reading thread has freed, which can outweigh all that is in use."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,9 @@ from .._names import listed
 FEWEST_ROWS = 6
 
 _SIDE_BY_SIDE = 64
+
+_Survey = tuple[Floats, Floats, NDArray[np.intp]]
+_surveys: WeakKeyDictionary[Cells, _Survey] = WeakKeyDictionary()  # each costs a pass
 
 
 class Usable(NamedTuple):
@@ -60,14 +64,16 @@ def _gaps_of_block(block: Floats) -> tuple[NDArray[np.bool_], NDArray[np.intp], 
     return complete, np.isnan(block[~complete]).sum(axis=0), np.isinf(block[~complete]).any(axis=0)
 
 
-def _survey(cells: Cells) -> tuple[Floats, Floats, NDArray[np.intp]]:
+def _survey(cells: Cells) -> _Survey:
     """By column: the least value, the greatest, and how many are missing."""
-    blocks = cells.map(_survey_block) or [_survey_block(np.full((1, cells.shape[1]), np.nan))]
-    lows, highs, n_missing = zip(*blocks, strict=True)
-    return np.fmin.reduce(lows), np.fmax.reduce(highs), np.sum(n_missing, axis=0)
+    if cells not in _surveys:
+        blocks = cells.map(_survey_block) or [_survey_block(np.full((1, cells.shape[1]), np.nan))]
+        lows, highs, n_missing = zip(*blocks, strict=True)
+        _surveys[cells] = np.fmin.reduce(lows), np.fmax.reduce(highs), np.sum(n_missing, axis=0)
+    return _surveys[cells]
 
 
-def _survey_block(block: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
+def _survey_block(block: Floats) -> _Survey:
     def reduced(function: np.ufunc) -> Floats:
         # numpy is slow to reduce short rows, so many are laid side by side.
         whole, width = len(block) - len(block) % _SIDE_BY_SIDE, block.shape[1]

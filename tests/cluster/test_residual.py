@@ -53,10 +53,10 @@ def test_near_copies_of_far_rows_are_no_clusters_but_a_larger_group_is():
 
 def test_a_group_at_the_least_size_does_not_get_every_vote():
     X = np.random.default_rng(0).normal(size=(20_000, 5))
-    X[:27] += 12
-    X[27:86] -= 12
+    X[:26] += 12
+    X[26:86] -= 12
     cluster, votes, _ = after_one_cluster(X)
-    assert votes[27:86, cluster[27]].min() == 8
-    assert 4 < votes[:27, 1:].max() < 8
+    assert votes[26:86, cluster[26]].min() == 8
+    assert 4 < votes[:26, 1:].max() < 8
     assert (votes.sum(axis=1) == 8).all()
     assert np.array_equal(votes.argmax(axis=1).A1, cluster)
