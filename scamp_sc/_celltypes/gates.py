@@ -12,7 +12,7 @@ from .levels import Floats, Levels, Sample
 
 _SHARPNESS = 4.0  # the log odds against a marker at its background
 _GENES_A_SPARE, _SPARE_MARGIN = 4, -0.25  # a spare gene counts no worse than this
-_RARITY, _RAREST = 0.5, 0.002  # the weight of a gate's log share of the cells, and the least share
+_RARITY, _RAREST = 0.35, 0.002  # the weight of a gate's log share of cells, and the least share
 _LEAST_AT_HOME = 0.25  # of a cluster's cells
 _LEAST_WITH_ALL = 0.15  # in fewer of a type's cells, a gene marks a subset, and is not switched off
 _TINY = 1e-12

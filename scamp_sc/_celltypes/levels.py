@@ -133,13 +133,13 @@ def gene_levels(sample: Sample) -> Levels:
 def _steadied(sample: Sample, detected: Floats) -> Floats:
     """The leaves' means, drawn to their cluster's as far as chance can explain the gap.
 
-    This is Breiman's non-negative garrote, at two standard errors or one detection.
+    This is Breiman's non-negative garrote, at two standard errors and one detection.
     """
     means = sample.means(sample.values)
     pooled = sample.pooled(means)
     variance = sample.pooled(sample.means(sample.values**2)) - pooled**2
     counts = np.bincount(sample.leaf)[:, None]
-    chance = np.maximum(_CLEAR**2 * variance / counts, (detected / counts) ** 2)
+    chance = _CLEAR**2 * variance / counts + (detected / counts) ** 2
     gap = pooled - means
     return means + gap * np.minimum(chance / np.maximum(gap**2, 1e-12), 1)
 
