@@ -131,9 +131,7 @@ def _best_line(
         best = (sorting * free).max()
         if free.any() and all(best > sorting[at] + _BETTER for at in bins):
             # As near to the negative range as costs little, so that dim clusters are positive.
-            before = cells.sorting[: (sorting * free).argmax()]
-            start = int(np.flatnonzero(before < (1 - _BETTER / 2) * best).max(initial=-1)) + 1
-            bins.append(start + int(free[start:].argmax()))
+            bins.append(int((free & (sorting >= (1 - _BETTER / 2) * best)).argmax()))
     return max(bins, key=(cells.explained * sorting**2).__getitem__, default=None)
 
 
