@@ -44,9 +44,9 @@ def smear(
     return (near + (far - near) * rng.random(count)) * rng.random(count)
 
 
-def stands_apart(distances: NDArray[np.float64]) -> bool:
-    """Whether the other values keep away from a pile, which is then no cut-off part of a peak."""
-    return bool(np.mean(distances < np.median(distances) / 3) < 1 / 6)
+def stands_apart(distances: NDArray[np.float64], count: int) -> bool:
+    """Whether a pile is no mere cut-off part of a peak: it is the larger, or the rest keep away."""
+    return count > len(distances) or bool(np.mean(distances < np.median(distances) / 3) < 1 / 6)
 
 
 def borne_out(is_piled: NDArray[np.bool_], values: NDArray[np.float32], column: int) -> bool:

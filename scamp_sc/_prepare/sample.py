@@ -79,10 +79,10 @@ def _smooth_column(
     noisy = ordered + triangular_noise(reaches[0], reaches[1], rng)
     sample.values[free, j] = noisy
     for piled, inward in ((at_floor, 1.0), (at_ceiling, -1.0)):
-        if piled.any():
+        if count := np.count_nonzero(piled):
             distances = inward * (noisy - x[piled.argmax()])
-            if not (stands_apart(distances) and borne_out(piled, sample.values, j)):
-                sample.smear[piled, j] = inward * smear(distances, int(piled.sum()), rng)
+            if not (stands_apart(distances, count) and borne_out(piled, sample.values, j)):
+                sample.smear[piled, j] = inward * smear(distances, count, rng)
 
 
 def _stable_order(x: NDArray[np.float32]) -> NDArray[np.int64]:
