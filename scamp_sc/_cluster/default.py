@@ -21,12 +21,13 @@ from . import few
 from .consensus import choose, link, unmatched_share
 from .iteration import Partition, Route, iterate, pieces_wanted
 from .joining import Search
-from .pieces import Codes, Values
+from .pieces import Codes
 from .residual import residual_round
 from .tally import Tally, count, joined, stacked, without_small
 
 _MOST_ROWS = 1 << 15
 _MOST_VALUES = 1 << 23
+_PROBED_ROWS = 1024
 _WATCHED_ROWS = 4096
 _FEWEST_TESTED = 12  # rows of a cluster in the sample, unless `min_size` is even less
 _BLOCK_VOTES = 1 << 17
@@ -58,7 +59,7 @@ class DefaultRun:
     ) -> None:
         self._cells, self._units = cells, units
         self._settings, self._resources = settings, resources
-        self.payload = _prepare_search(cells, units, settings)
+        self.payload = prepare_search(cells, units, settings)
         self.task: Task[Any] = few.iterate if len(cells) <= FEW_ROWS else iterate
         self.fewest_iterations = self._next_check = tuning.FEWEST_ITERATIONS
         self._partitions: list[Partition] = []
@@ -116,7 +117,7 @@ class DefaultRun:
         )
 
 
-def _prepare_search(cells: Cells, units: Units, settings: Settings) -> Search:
+def prepare_search(cells: Cells, units: Units, settings: Settings) -> Search:
     rng, (n, p) = np.random.default_rng(settings.seed), cells.shape
     most = min(_MOST_ROWS, _MOST_VALUES // p)
     X = cells.take(np.arange(n) if n <= most else np.sort(rng.choice(n, most, replace=False)))
@@ -124,12 +125,12 @@ def _prepare_search(cells: Cells, units: Units, settings: Settings) -> Search:
         X = X[rows]
     sample = smoothed(X, units, rng)
     min_size = max(min(settings.min_size, _FEWEST_TESTED), round(settings.min_size * len(X) / n))
-    return Search(sample, _spread(sample.values, units), replace(settings, min_size=min_size))
-
-
-def _spread(values: Values, units: Units) -> float:
-    variances = values.var(axis=0, dtype=np.float64)
-    return float(np.sqrt(variances.sum() if units.measured else variances.max())) or 1.0
+    centred = sample.values - sample.values.mean(axis=0, dtype=np.float64).astype(np.float32)
+    variances = np.einsum("ij,ij->j", centred, centred) / len(X)
+    # Most of an embedding's columns are noise, and how many were kept must not matter.
+    spread = float(np.sqrt(variances.sum() if units.measured else variances.max())) or 1.0
+    probes = centred[:: len(X) // _PROBED_ROWS + 1].copy()
+    return Search(sample, probes, spread, replace(settings, min_size=min_size))
 
 
 def _run_off(tally: Tally, labels: Labels, n_iter: int) -> tuple[NDArray[np.int32], Labels]:

@@ -51,9 +51,9 @@ def iterate(search: Search, number: int, stop: StopFlag) -> Partition:
         centres = find_centres(values, min(n_pieces, most), rng)
         groups = Groups(search, centres)
         groups.join_alike(stop)
-        # Where many pieces stay alone, some of them may well hold two populations.
+        # Where most pieces stay alone, some of them may well hold two populations.
         alone = groups.sizes[np.bincount(groups.of_piece, minlength=len(centres)) == 1].sum()
-        if 3 * alone < len(values) or n_pieces >= most:
+        if 2 * alone < len(values) or n_pieces >= most:
             break
         n_pieces *= 2
 
@@ -62,7 +62,7 @@ def iterate(search: Search, number: int, stop: StopFlag) -> Partition:
     planes = np.empty((len(groups.borders), values.shape[1] + 1), np.float32)
     # The noise makes the votes of the rows in a valley disagree.
     shifts = (rng.standard_normal(len(planes)) / settings.gamma).clip(-0.5, 0.5).tolist()
-    for index, ((one, other), (direction, valley)) in enumerate(groups.borders.items()):
+    for index, ((one, other), (direction, valley, _)) in enumerate(groups.borders.items()):
         if settings.max_depth is None:
             cut[part_of[one], part_of[other]] = index
         planes[index, :-1] = direction

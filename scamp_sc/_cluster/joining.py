@@ -11,6 +11,7 @@ from .._core import tuning
 from .._core.distinct import Evidence, are_distinct
 from .._core.settings import Settings
 from .._core.valley import Valley, confirmed_valley
+from .._core.vectors import dot
 from .._jit import kernel
 from .._parallel.worker import StopFlag, check_stop
 from .._prepare import Sample
@@ -24,6 +25,7 @@ class Search(NamedTuple):
     """What every iteration reads."""
 
     sample: Sample
+    probes: Values  # some of its rows, less their mean
     spread: float  # of all rows, which gaps are measured in
     settings: Settings  # with `min_size` in proportion to the sample
 
@@ -33,6 +35,7 @@ class Border(NamedTuple):
 
     direction: Values
     valley: Valley
+    evidence: Evidence
 
 
 class Groups:
@@ -53,8 +56,7 @@ class Groups:
         self._contacts = contacts + contacts.T
         self._squares = squares.sum(axis=1, dtype=np.float64)
         variances = np.sort(squares.sum(axis=0)) / len(values)
-        typical = max(variances[(len(variances) - 1) // 2], 1e-4 * variances[-1], 1e-12)
-        self._ridge = tuning.RIDGE * float(typical)
+        self._noise = float(max(variances[(len(variances) - 1) // 2], 1e-4 * variances[-1], 1e-12))
 
     def join_alike(self, stop: StopFlag) -> None:
         k = len(self.sizes)
@@ -65,39 +67,36 @@ class Groups:
             check_stop(stop)
             one, other = divmod(first, k)
             waiting[one, other] = np.inf
-            if border := self._examine(one, other):
+            if border := self.examine(one, other):
                 self.borders[one, other] = border
                 continue
             self.rows[one] = np.concatenate([self.rows[one], self.rows[other]])
             self.of_piece[self.of_piece == other] = one
             _pool(one, other, self.sizes, self.means, self._squares, self._contacts)
-            for group in (one, other):
-                _queue(group, self.sizes, self.means, self._contacts, waiting)
+            _queue(one, self.sizes, self.means, self._contacts, waiting)
+            waiting[other] = waiting[:, other] = np.inf
         # A pair that changed was examined again, so only those that lost a member are stale.
         self.borders = {pair: b for pair, b in self.borders.items() if self._contacts[pair]}
 
-    def _examine(self, one: int, other: int) -> Border | None:
+    def examine(self, one: int, other: int) -> Border | None:
         """The border between two groups, or None if they are one."""
-        sample, spread, settings = self._search
-        sizes, measured = (self.sizes.item(one), self.sizes.item(other)), settings.on_markers
-        if min(sizes) < settings.min_size:
+        sample, probes, spread, settings = self._search
+        smaller = min(self.sizes.item(one), self.sizes.item(other))
+        if smaller < settings.min_size:
             return None
-        evidence = Evidence(
-            gap=_gap(one, other, self.sizes, self.means, self._squares) / spread,
-            share=min(sizes) / len(self.piece),
-            depth=1.0,
-            contact=self._contacts.item(one, other) / min(sizes),
-        )
-        if not are_distinct(evidence, measured=measured):  # however deep their valley may be
+        gap, axis = _gap(one, other, self.sizes, self.means, self._squares, probes)
+        share, contact = smaller / len(self.piece), self._contacts.item(one, other) / smaller
+        at_best = Evidence(gap / spread, axis / spread, share, contact, tuning.WIDEST)
+        if not are_distinct(at_best, measured=settings.on_markers):  # most pairs need no line
             return None
-        direction, scores, smaller = fisher_line(
-            sample, self.rows[one], self.rows[other], self._ridge
-        )
+        line = fisher_line(sample, self.rows[one], self.rows[other], self._noise)
+        evidence = Evidence(*at_best[:-1], min(max(line.width, 1.0), tuning.WIDEST))
+        if not are_distinct(evidence, measured=settings.on_markers):
+            return None
         # A valley that sets a few rows apart says nothing of this pair.
-        valley = confirmed_valley(scores, max(3, smaller // 4), tuning.LEVEL * settings.alpha)
-        if valley and are_distinct(evidence._replace(depth=valley.depth), measured=measured):
-            return Border(direction, valley)
-        return None
+        least, level = max(3, line.n_smaller // 4), tuning.LEVEL * settings.alpha
+        valley = confirmed_valley(line.scores, least, level)
+        return valley and Border(line.direction, valley, evidence)
 
 
 @kernel(allocates=False, reorders=True)
@@ -108,12 +107,20 @@ def _squared_distance(one: Values, other: Values) -> float:
     return float(result)
 
 
-@kernel(allocates=False)
-def _gap(one: int, other: int, sizes: NDArray[np.int64], means: Values, squares: Table) -> float:
-    """The distance between two means, less what chance adds to it."""
-    square = _squared_distance(means[one], means[other])
+@kernel
+def _gap(
+    one: int, other: int, sizes: NDArray[np.int64], means: Values, squares: Table, probes: Values
+) -> tuple[float, float]:
+    """The distance of two means, less what chance adds, and the probes' spread along it."""
+    step = np.empty(means.shape[1], np.float32)
+    for j in range(len(step)):
+        step[j] = means[one, j] - means[other, j]
+    square, along = dot(step, step) + 1e-60, 1e-60
+    for i in range(len(probes)):
+        score = dot(probes[i], step)
+        along += score * score
     chance = (squares[one] + squares[other]) / (sizes[one] * sizes[other])
-    return np.sqrt(max(square - chance, 0.1 * square, 1e-60))
+    return np.sqrt(max(square - chance, 0.1 * square)), np.sqrt(along / (square * len(probes)))
 
 
 @kernel(allocates=False)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core import tuning
 from .._core.vectors import add_multiple, dot
 from .._jit import kernel
 from .._prepare import Sample
@@ -18,18 +21,25 @@ _LEARNING_ROWS = 256  # of each group
 _GRADIENT_STEPS = 5
 
 
-def fisher_line(sample: Sample, one: Rows, other: Rows, ridge: float) -> tuple[Values, Values, int]:
-    """The direction that scores `one` above `other`, ascending scores, and the smaller side's."""
+class Line(NamedTuple):
+    direction: Values  # it scores the first group above the second
+    scores: Values  # of some rows of both, ascending
+    n_smaller: int  # the smaller group's rows among those
+    width: float  # between the two means, in standard deviations
+
+
+def fisher_line(sample: Sample, one: Rows, other: Rows, noise: float) -> Line:
+    """`noise` is the variance of a typical column within a piece."""
     step = min((len(one) + len(other)) / _TESTED_ROWS, min(len(one), len(other)) / _FEWEST_TESTED)
-    direction, scores, smaller = _project(*sample, one, other, max(step, 1.0), ridge)
-    scores.sort()
-    return direction, scores, smaller
+    line = Line(*_project(*sample, one, other, max(step, 1.0), noise, tuning.RIDGE))
+    line.scores.sort()
+    return line
 
 
 @kernel
 def _project(
-    values: Values, smear: Values, one: Rows, other: Rows, step: float, ridge: float
-) -> tuple[Values, Values, int]:
+    values: Values, smear: Values, one: Rows, other: Rows, step: float, noise: float, ridge: float
+) -> tuple[Values, Values, int, float]:
     """Every `step`-th row's score.
 
     A direction that is fitted to some rows opens a gap between those very rows, so each side is
@@ -40,17 +50,23 @@ def _project(
     centred = np.empty((n_one + n_other, values.shape[1]), np.float32)
     gap = _centre(values, one, centred[:n_one])
     add_multiple(gap, np.float32(-1.0), _centre(values, other, centred[n_one:]))
-    direction, freedom = _solve(centred, gap, ridge * (1.0 + 13.0 * len(gap) / len(centred)))
+    direction, freedom = _solve(centred, gap, noise * (ridge + len(gap) / len(centred)))
     scores, done = np.empty(counts[0] + counts[1], np.float32), 0
+    distance = variance = 0.0
     for side in range(2):
         rows, influence = other if side else one, (1 - 2 * side) * freedom / counts[side]
+        total = squares = 0.0
         for i in range(counts[side]):
             row = rows[int(i * step)]
             scores[done] = dot(values[row], direction) - influence
             if len(smear):
                 scores[done] += dot(smear[row], direction)
-            done += 1
-    return direction, scores, min(counts[0], counts[1])
+            score, done = float(scores[done]), done + 1
+            total, squares = total + score, squares + score * score
+        mean = total / counts[side]
+        distance += (1 - 2 * side) * mean
+        variance += (squares / counts[side] - mean * mean) / 2
+    return direction, scores, min(counts[0], counts[1]), distance / np.sqrt(max(variance, 1e-30))
 
 
 @kernel

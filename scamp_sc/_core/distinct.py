@@ -2,12 +2,13 @@
 
 With enough cells the dip test confirms every ripple: two modes within a marker's background, or
 one gene's dropout. So a pair that it parts must also have better than even odds of being two
-populations, by a logistic regression on terms of which none grows with the number of cells.
+populations, by a logistic regression on the logs of five ratios. None grows with the cells.
 """
 
 from __future__ import annotations
 
 from math import log
+from operator import mul
 from typing import NamedTuple
 
 from . import tuning
@@ -15,14 +16,12 @@ from . import tuning
 
 class Evidence(NamedTuple):
     gap: float  # between the two means, over the spread of all cells
+    axis: float  # the spread of all cells in the direction of that gap, over their spread
     share: float  # the smaller group's, of all cells
-    depth: float  # of the valley between them
-    contact: float  # the cells on their common border, over those of the smaller group
-
-    def terms(self) -> tuple[float, ...]:
-        return log(self.gap), log(self.share), self.depth, log(self.contact), 1.0
+    contact: float  # the cells on the common border, over those of the smaller group
+    width: float  # the gap along Fisher's line, in the two groups' standard deviations
 
 
 def are_distinct(evidence: Evidence, *, measured: bool) -> bool:
-    weights = tuning.MARKER_WEIGHTS if measured else tuning.EMBEDDING_WEIGHTS
-    return sum(w * term for w, term in zip(weights, evidence.terms(), strict=True)) > 0
+    *weights, constant = tuning.MARKER_WEIGHTS if measured else tuning.EMBEDDING_WEIGHTS
+    return bool(sum(map(mul, weights, map(log, evidence))) + constant > 0)

@@ -6,8 +6,11 @@ recognises an instrument's artefact in a column.
 
 # ----- The rule of `distinct.py`. `benchmarks/fit_rule.py` fits these weights and prints them.
 
-MARKER_WEIGHTS = (3.75, -0.05, 1.83, -0.36, 0.5)
-EMBEDDING_WEIGHTS = (2.33, 0.82, 1.08, -0.74, 1.6)
+MARKER_WEIGHTS = (3.12, -1.05, 0.44, -0.16, 2.46, -1.4)
+EMBEDDING_WEIGHTS = (2.03, 2.13, 0.26, -0.73, 0.0, 1.9)
+
+WIDEST = 8.0
+"""A valley so many standard deviations wide is empty, and a wider one says no more."""
 
 # ----- The search
 
@@ -17,7 +20,7 @@ SCALE_RATIO = 3.0
 N_PIECES = 80
 """The pieces that an iteration starts from, unless `n_candidates` is given."""
 
-RIDGE = 0.15
+RIDGE = 0.05
 """Added to a pair's variances, in parts of a piece's. It keeps thin directions from ruling."""
 
 LEVEL = 0.2
