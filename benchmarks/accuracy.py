@@ -20,8 +20,16 @@ import pandas as pd
 import peers
 from anndata import AnnData
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
-from scoring import UNSCORED, labelled_ari, labelled_files, matrix_of, print_table, rep_of, scamp
+from scoring import (
+    UNSCORED,
+    f1_by_population,
+    labelled_ari,
+    labelled_files,
+    matrix_of,
+    print_table,
+    rep_of,
+    scamp,
+)
 
 import scamp_sc as ss
 
@@ -32,16 +40,6 @@ SIZEABLE = 0.005
 MOST_PAPER_VALUES = 250_000  # past that, the published algorithm takes minutes a file
 
 Runs = list[NDArray[np.int64]]
-
-
-def f1_by_population(truth: pd.Series, found: NDArray[np.int64]) -> pd.Series:
-    """Each population's F1 with its cluster, where no two populations may take the same one."""
-    table = pd.crosstab(truth.to_numpy(), found)
-    counts = table.to_numpy()
-    f1 = 2 * counts / (counts.sum(axis=1, keepdims=True) + counts.sum(axis=0))
-    populations, clusters = linear_sum_assignment(f1, maximize=True)
-    matched = pd.Series(f1[populations, clusters], index=table.index[populations])
-    return matched.reindex(table.index, fill_value=0.0)
 
 
 def disagreement(result: AnnData) -> pd.DataFrame:

@@ -30,12 +30,14 @@ import scamp_sc as ss
 from scamp_sc._cluster import default, joining, pieces
 from scamp_sc._core import tuning
 from scamp_sc._core.cells import Cells
+from scamp_sc._core.distinct import Evidence
 from scamp_sc._core.settings import Settings, default_min_size
 from scamp_sc._parallel.worker import new_stop_flag
 from scamp_sc._prepare import Units
 
 MOST_ROWS = 30_000
 N_RUNS = 4
+UNUSED_ON_MARKERS = ("axis", "share")  # with them, large populations split by single markers
 WEIGHTS = {True: "MARKER_WEIGHTS", False: "EMBEDDING_WEIGHTS"}
 
 Floats = NDArray[np.float64]
@@ -51,25 +53,27 @@ def examples(X: NDArray[np.floating], truth: NDArray[np.int64], measured: bool) 
     with patch.object(default, "originals", return_value=None):
         units = Units.fit(cells, measured=measured, limits={})
         search = default.prepare_search(cells, units, settings)
-    sizes = np.bincount(truth)
+    n_labels = truth.max() + 1
 
     class Taught(joining.Groups):
         def examine(self, one: int, other: int) -> joining.Border | None:
             if (border := super().examine(one, other)) is None:
                 return None
             pair = sorted((self.rows[one], self.rows[other]), key=len)
-            small, large = (np.bincount(truth[each], minlength=len(sizes))[1:] for each in pair)
+            small, large = (np.bincount(truth[each], minlength=n_labels)[1:] for each in pair)
             is_distinct = small.argmax() != large.argmax()
-            if 3 * small.sum() > len(pair[0]) and 3 * large.sum() > len(pair[1]):
-                # What is at stake: a share of all cells, and a share of one population.
-                stake = border.evidence.share + small.max() / sizes[1 + small.argmax()] / 2
-                found.append([*np.log(border.evidence), 1.0, is_distinct, stake])
+            if (
+                border.evidence.contact > 1e-9
+                and 3 * small.sum() > len(pair[0])
+                and 3 * large.sum() > len(pair[1])
+            ):
+                found.append([*np.log(border.evidence), 1.0, is_distinct, border.evidence.share])
             return border if is_distinct else None
 
     with patch.object(joining, "are_distinct", lambda *_, **__: True):
         for _ in range(N_RUNS):
             centres = pieces.find_centres(
-                search.sample.values, min(tuning.N_PIECES, len(cells) // 4), rng
+                search.sample.values, search.remoteness, min(tuning.N_PIECES, len(cells) // 4), rng
             )
             Taught(search, centres).join_alike(new_stop_flag())
     table = np.array(found).reshape(-1, len(tuning.MARKER_WEIGHTS) + 2)
@@ -77,8 +81,8 @@ def examples(X: NDArray[np.floating], truth: NDArray[np.int64], measured: bool) 
     return table
 
 
-def fit(files: list[Floats]) -> tuple[float, ...]:
-    """Logistic regression. A wider valley must never count against a pair."""
+def fit(files: list[Floats], measured: bool) -> tuple[float, ...]:
+    """Logistic regression, in which a pair weighs as much as its smaller side."""
     table = np.concatenate(files)
     terms, is_distinct, stake = table[:, :-2], table[:, -2], table[:, -1]
 
@@ -86,7 +90,10 @@ def fit(files: list[Floats]) -> tuple[float, ...]:
         odds = terms @ weights
         return stake @ (np.logaddexp(0, odds) - is_distinct * odds) + 1e-3 * weights @ weights
 
-    bounds = [(0 if name == "width" else None, None) for name in (*joining.Evidence._fields, "1")]
+    unused = UNUSED_ON_MARKERS if measured else ()
+    bounds = [
+        (0, 0) if name in unused else (None, None) for name in (*Evidence._fields, "constant")
+    ]
     return tuple(minimize(loss, np.zeros(len(bounds)), bounds=bounds).x.round(2).tolist())
 
 
@@ -119,13 +126,13 @@ def main() -> None:
             measured, truth = not rep_of(adata), pd.factorize(adata.obs["truth"])[0]
             kinds[measured][path] = examples(matrix_of(adata), truth, measured)
     for measured, files in kinds.items():
-        print(f"{WEIGHTS[measured]} = {fit(list(files.values()))}\n", flush=True)
+        print(f"{WEIGHTS[measured]} = {fit(list(files.values()), measured)}\n", flush=True)
         if args.weights_only:
             continue
         results = {}
         for path in files:
             others = [table for other, table in files.items() if other != path]
-            with patch.object(tuning, WEIGHTS[measured], fit(others)):
+            with patch.object(tuning, WEIGHTS[measured], fit(others, measured)):
                 results[path.stem] = scores(ad.read_h5ad(path))
         table = pd.DataFrame(results).T
         table.loc["mean"] = table.mean()

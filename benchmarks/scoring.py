@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
 import scamp_sc as ss
@@ -44,6 +45,16 @@ def labelled_ari(truth: pd.Series, found: NDArray[np.integer]) -> float:
     """The adjusted Rand index over the rows that have a label."""
     codes = pd.factorize(truth)[0]
     return float(adjusted_rand_score(codes[codes >= 0], found[codes >= 0]))
+
+
+def f1_by_population(truth: pd.Series, found: NDArray[np.int64]) -> pd.Series:
+    """Each population's F1 with its cluster, where no two populations may take the same one."""
+    table = pd.crosstab(truth.to_numpy(), found)
+    counts = table.to_numpy()
+    f1 = 2 * counts / (counts.sum(axis=1, keepdims=True) + counts.sum(axis=0))
+    populations, clusters = linear_sum_assignment(f1, maximize=True)
+    matched = pd.Series(f1[populations, clusters], index=table.index[populations])
+    return matched.reindex(table.index, fill_value=0.0)
 
 
 def score(truth: ArrayLike, found: ArrayLike) -> dict[str, float]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import pdist, squareform
 
 from .._core import tuning
 from .._core.distinct import Evidence, are_distinct
@@ -20,11 +21,14 @@ from .pieces import Values, moments, two_nearest
 
 Table = NDArray[np.float64]
 
+_NO_CONTACT = 1e-30  # whose log leaves a pair to the dip test alone
+
 
 class Search(NamedTuple):
     """What every iteration reads."""
 
     sample: Sample
+    remoteness: Values  # of each row
     probes: Values  # some of its rows, less their mean
     spread: float  # of all rows, which gaps are measured in
     settings: Settings  # with `min_size` in proportion to the sample
@@ -53,7 +57,7 @@ class Groups:
         self.rows = [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
         # A row lies on the border between its two nearest pieces.
         contacts = np.bincount(self.piece * k + second, minlength=k * k).reshape(k, k)
-        self._contacts = contacts + contacts.T
+        self._contacts = (contacts + contacts.T).astype(np.float64)
         self._squares = squares.sum(axis=1, dtype=np.float64)
         variances = np.sort(squares.sum(axis=0)) / len(values)
         self._noise = float(max(variances[(len(variances) - 1) // 2], 1e-4 * variances[-1], 1e-12))
@@ -63,9 +67,26 @@ class Groups:
         waiting = np.full((k, k), np.inf)  # the pairs to examine, the least first
         for group in range(k):
             _queue(group, self.sizes, self.means, self._contacts, waiting)
+        self._work_off(waiting, stop)
+        # Among few rows, groups fail to touch by chance. So each also meets its nearest other.
+        while strangers := self._nearest_strangers():
+            for one, other in strangers:
+                self._contacts[one, other] = self._contacts[other, one] = _NO_CONTACT
+                waiting[min(one, other), max(one, other)] = 0.0
+            self._work_off(waiting, stop)
+        # A pair that changed was examined again, so only those that lost a member are stale.
+        self.borders = {pair: b for pair, b in self.borders.items() if self._contacts[pair]}
+
+    def _nearest_strangers(self) -> list[tuple[int, int]]:
+        live = np.flatnonzero(self.sizes)
+        distances = squareform(pdist(self.means[live])) + np.diag(np.full(len(live), np.inf))
+        pairs = zip(live.tolist(), live[distances.argmin(axis=1)].tolist(), strict=True)
+        return [(a, b) for a, b in pairs if a != b and not self._contacts[a, b]]
+
+    def _work_off(self, waiting: Table, stop: StopFlag) -> None:
         while waiting.item(first := int(waiting.argmin())) < np.inf:
             check_stop(stop)
-            one, other = divmod(first, k)
+            one, other = divmod(first, len(waiting))
             waiting[one, other] = np.inf
             if border := self.examine(one, other):
                 self.borders[one, other] = border
@@ -75,12 +96,10 @@ class Groups:
             _pool(one, other, self.sizes, self.means, self._squares, self._contacts)
             _queue(one, self.sizes, self.means, self._contacts, waiting)
             waiting[other] = waiting[:, other] = np.inf
-        # A pair that changed was examined again, so only those that lost a member are stale.
-        self.borders = {pair: b for pair, b in self.borders.items() if self._contacts[pair]}
 
     def examine(self, one: int, other: int) -> Border | None:
         """The border between two groups, or None if they are one."""
-        sample, probes, spread, settings = self._search
+        sample, _, probes, spread, settings = self._search
         smaller = min(self.sizes.item(one), self.sizes.item(other))
         if smaller < settings.min_size:
             return None
@@ -125,7 +144,7 @@ def _gap(
 
 @kernel(allocates=False)
 def _queue(
-    group: int, sizes: NDArray[np.int64], means: Values, contacts: NDArray[np.int64], waiting: Table
+    group: int, sizes: NDArray[np.int64], means: Values, contacts: Table, waiting: Table
 ) -> None:
     """Enter a group's pairs. Near and small ones come first, so the tests meet whole groups."""
     for other in range(len(sizes)):
@@ -143,7 +162,7 @@ def _pool(
     sizes: NDArray[np.int64],
     means: Values,
     squares: Table,
-    contacts: NDArray[np.int64],
+    contacts: Table,
 ) -> None:
     """Move all of the other group into the first."""
     share = sizes[other] / max(sizes[one] + sizes[other], 1)

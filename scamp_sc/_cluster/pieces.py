@@ -11,15 +11,28 @@ from .._jit import kernel
 Values = NDArray[np.float32]
 Codes = NDArray[np.int32]
 
-_ROWS_A_PIECE = 50  # from which its centre is learned
+_ROWS_A_PIECE = 40  # from which its centre is learned
+_ROUGH_PIECES = 16
 _LLOYD_STEPS = 3
 _BLOCK_ROWS = 128
 
 
-def find_centres(values: Values, n_pieces: int, rng: np.random.Generator) -> Values:
-    """The centres of at most so many pieces, learned from a random few of the rows."""
-    if len(values) > _ROWS_A_PIECE * n_pieces:
-        values = values.take(rng.choice(len(values), _ROWS_A_PIECE * n_pieces, replace=False), 0)
+def remoteness(values: Values, rng: np.random.Generator) -> Values:
+    """Each row's squared distance from the nearest of a few centres."""
+    centres = find_centres(values, np.ones(len(values), np.float32), _ROUGH_PIECES, rng)
+    offsets = values - centres[two_nearest(values, centres, np.arange(len(centres), dtype="i4"))[0]]
+    return np.asarray(np.einsum("ij,ij->i", offsets, offsets) + 1e-12)
+
+
+def find_centres(values: Values, remote: Values, n_pieces: int, rng: np.random.Generator) -> Values:
+    """The centres of at most so many pieces.
+
+    They are learned from some of the rows. Remote ones are drawn more often, or a rare population
+    would be too thin among them to get a piece.
+    """
+    if len(values) > (n_drawn := _ROWS_A_PIECE * n_pieces):
+        keys = rng.standard_exponential(len(values), np.float32) / remote / remote
+        values = values[keys <= np.partition(keys, n_drawn)[n_drawn]]
     centres = values[_far_apart(np.ascontiguousarray(values.T), rng.random(n_pieces))]
     for _ in range(_LLOYD_STEPS):
         piece = two_nearest(values, centres, np.arange(len(centres), dtype=np.int32))[0]

@@ -5,9 +5,10 @@ recognises an instrument's artefact in a column.
 """
 
 # ----- The rule of `distinct.py`. `benchmarks/fit_rule.py` fits these weights and prints them.
+# They weigh the logs of gap, axis, share, contact and width, and the last is the constant.
 
-MARKER_WEIGHTS = (3.12, -1.05, 0.44, -0.16, 2.46, -1.4)
-EMBEDDING_WEIGHTS = (2.03, 2.13, 0.26, -0.73, 0.0, 1.9)
+MARKER_WEIGHTS = (3.06, 0.0, 0.0, -0.6, 1.22, -0.63)
+EMBEDDING_WEIGHTS = (0.82, 2.18, 0.52, -0.45, 1.71, 0.6)
 
 WIDEST = 8.0
 """A valley so many standard deviations wide is empty, and a wider one says no more."""

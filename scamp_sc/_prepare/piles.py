@@ -10,6 +10,7 @@ from .ties import is_heavy, run_starts
 
 _MOST_ROWS = 8192
 _LEAST_SHARED = 0.005  # of the variance, beyond the four standard errors that chance may give
+_STRAYS = 0.01  # of the other values may lie in a gap
 _DEEP = 2 / 3  # a valley that ends the population next to a pile
 
 
@@ -44,12 +45,16 @@ def smear(
     return (near + (far - near) * rng.random(count)) * rng.random(count)
 
 
-def stands_apart(distances: NDArray[np.float64], count: int) -> bool:
-    """Whether a pile is no mere cut-off part of a peak: it is the larger, or the rest keep away."""
-    return count > len(distances) or bool(np.mean(distances < np.median(distances) / 3) < 1 / 6)
+def is_population(
+    is_piled: NDArray[np.bool_], distances: NDArray[np.float64], values: NDArray[np.float32], j: int
+) -> bool:
+    """Whether column j's pile is a mode of its own, and not the cut-off part of a peak."""
+    has_gap = np.mean(distances < np.median(distances) / 2) < _STRAYS
+    is_most = np.count_nonzero(is_piled) > len(distances)
+    return bool(has_gap or (is_most and _is_borne_out(is_piled, values, j)))
 
 
-def borne_out(is_piled: NDArray[np.bool_], values: NDArray[np.float32], column: int) -> bool:
+def _is_borne_out(is_piled: NDArray[np.bool_], values: NDArray[np.float32], column: int) -> bool:
     """Whether another column tells which rows are in this column's pile.
 
     One column alone cannot tell a population from dropout. What the sum of the others tells does

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .bands import Bands, find_bands
 from .combs import find_comb
-from .piles import borne_out, smear, stands_apart
+from .piles import is_population, smear
 from .ties import has_ties, tie_reach, triangular_noise
 from .units import REACH, Units, widened
 
@@ -81,7 +81,7 @@ def _smooth_column(
     for piled, inward in ((at_floor, 1.0), (at_ceiling, -1.0)):
         if count := np.count_nonzero(piled):
             distances = inward * (noisy - x[piled.argmax()])
-            if not (stands_apart(distances, count) and borne_out(piled, sample.values, j)):
+            if not is_population(piled, distances, sample.values, j):
                 sample.smear[piled, j] = inward * smear(distances, count, rng)
 
 

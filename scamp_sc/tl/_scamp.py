@@ -126,8 +126,8 @@ def scamp(
         The most iterations that `n_iter="auto"` runs. It warns if the vote has not settled by then.
     n_candidates
         For `"paper"`, how many candidate clusters a random search collects: by default 50 ×
-        columns. Otherwise, how many candidates each node learns directions from: by default 28,
-        and at most 128.
+        columns. Otherwise, how many candidates (k-means pieces) an iteration learns its
+        directions from: by default 80, and at most 128. They are doubled while most stay apart.
     boundaries
         Cuts between levels by feature, in the input's units, to use in the labels in place of
         estimated ones. They rename clusters and are no gates: a cell stays with its cluster,

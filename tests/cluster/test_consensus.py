@@ -5,23 +5,23 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scamp_sc._cluster.consensus import elect, link, unmatched_share
+from scamp_sc._cluster.consensus import link, unmatched_share
+from scamp_sc._cluster.tally import count, joined, without_small
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(1, 12), st.integers(2, 30))
-def test_each_part_votes_once_and_the_most_votes_win(seed, n_iter, min_size):
-    rng = np.random.default_rng(seed)
-    truth, parts = rng.integers(4, size=120), []
-    for _ in range(n_iter):
-        noisy = np.where(rng.random(120) < 0.2, rng.integers(6, size=120), truth)
-        parts.append(rng.permutation(6)[noisy].astype(np.uint8))
-    choices, tally = elect(parts, link(parts, min_size), min_size)
-    votes = np.zeros(tally.votes.shape, int)
-    for part, choice in zip(parts, choices, strict=True):
-        votes[np.arange(120), choice[part]] += 1
-    assert np.array_equal(tally.votes.toarray(), votes)
-    assert np.array_equal(votes[np.arange(120), tally.cluster], votes.max(axis=1))
-    assert np.bincount(tally.cluster).min() >= min_size
+def test_every_ballot_counts_once_and_the_most_votes_win(seed, n_iter, min_size):
+    ballots = np.random.default_rng(seed).integers(9, size=(n_iter, 120), dtype=np.int32) ** 2 // 9
+    tally = count(list(ballots), 8)
+    assert np.array_equal(tally.votes.toarray(), np.eye(8)[ballots].sum(axis=0))
+    halved = joined(tally, np.arange(8) // 2)
+    assert np.array_equal(halved.votes.toarray(), np.eye(4)[ballots // 2].sum(axis=0))
+    kept = without_small(tally, min_size)
+    votes, sizes = kept.votes.toarray(), np.bincount(kept.cluster)
+    assert (votes.sum(axis=1) == n_iter).all()
+    assert np.array_equal(votes[np.arange(120), kept.cluster], votes.max(axis=1))
+    assert sizes.min() >= min_size
+    assert (np.diff(sizes) <= 0).all()
 
 
 @pytest.mark.parametrize(("n_cutting", "expected"), [(4, 2), (5, 3)])

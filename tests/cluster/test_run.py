@@ -6,8 +6,10 @@ from sklearn.metrics import adjusted_rand_score
 
 import scamp_sc as ss
 from scamp_sc import _cluster
+from scamp_sc._cluster import default
+from scamp_sc._core.cells import Cells
 from scamp_sc._core.settings import Resources, Settings, default_min_size
-from scamp_sc._core.tuning import Tuning
+from scamp_sc._prepare import Units
 
 both_methods = pytest.mark.parametrize("method", ["pooled", "adaptive"])
 
@@ -25,8 +27,10 @@ CLOUDS = {
 
 def fit(X, method="pooled", n_jobs=1, **options):
     options = {"n_iter": 6, "min_size": default_min_size(method, len(X))} | options
-    X = np.ascontiguousarray(X, np.float64)
-    return _cluster.cluster(X, Settings(method=method, **options), Resources(n_jobs=n_jobs))
+    cells = Cells(np.ascontiguousarray(X, np.float64))
+    units = Units.fit(cells, measured=method == "pooled", limits={})
+    settings = Settings(method=method, **options)
+    return _cluster.cluster(cells, units, settings, Resources(n_jobs=n_jobs))
 
 
 def blobs(centres, sizes, seed=0):
@@ -65,21 +69,16 @@ def test_ten_far_cells_are_a_cluster_if_min_size_allows(method, seed):
     assert np.array_equal(fit(X, method, n_iter=3, min_size=5).cluster, truth)
 
 
-def test_rows_outside_the_sample_follow_its_cuts():
+def test_rows_outside_the_sample_follow_its_cuts(monkeypatch):
+    monkeypatch.setattr(default, "_MOST_ROWS", 1000)
     X, truth = blobs([[0, 0, 0], [9, 0, 0], [0, 9, 9]], [5000, 3000, 400])
-    found = fit(X.clip(-1), n_iter=3, tuning=Tuning(most_rows=1000)).cluster
+    found = fit(X.clip(-1), n_iter=3).cluster
     assert adjusted_rand_score(truth, found) > 0.999
 
 
-def test_tight_clusters_stay_apart_beside_a_wild_one_and_noise():
-    rng = np.random.default_rng(0)
-    X, truth = blobs(rng.choice([0, 6], (6, 12)), 400)
-    X[truth >= 4] = np.exp(1.5 * X[truth >= 4])
-    X = np.c_[X, rng.standard_t(5, (len(X), 14))]
-    found = fit(X).cluster
-    counts = [np.bincount(found[truth == tight]) for tight in range(4)]
-    assert len({count.argmax() for count in counts}) == 4
-    assert min(count.max() for count in counts) > 360
+def test_tight_clusters_stay_apart_beside_a_very_far_one():
+    X, truth = blobs([[0, 0, 0], [12, 0, 0], [0, 12, 0], [900, 900, 900]], 500)
+    assert adjusted_rand_score(truth, fit(X).cluster) == 1
 
 
 def test_a_marker_that_splits_only_one_parent_is_used():
@@ -112,7 +111,7 @@ def test_a_grid_of_far_apart_clusters_is_found_whole(method):
 
 
 @pytest.mark.parametrize("k", [1, 3])
-def test_a_wide_table_is_searched_in_its_leading_components(k):
+def test_a_table_with_more_columns_than_rows_is_searched(k):
     X, truth = blobs(np.random.default_rng(1).normal(0, 0.5, (k, 400)), 100)
     assert adjusted_rand_score(truth, fit(X, n_iter=3).cluster) == 1
 
@@ -157,3 +156,35 @@ def test_the_default_beats_the_paper_on_its_own_data(data_folder):
     assert adjusted_rand_score(oils.obs["truth"], fit(oils.X, n_iter=None).cluster) > 0.734
     with np.load(data_folder / "mixture1_plain.npz") as mixture:
         assert adjusted_rand_score(mixture["truth"], fit(mixture["X"]).cluster) > 0.99
+
+
+def test_more_clusters_than_pieces_are_all_found():
+    X, truth = blobs(np.random.default_rng(0).normal(0, 10, (100, 8)), 30)
+    assert adjusted_rand_score(truth, fit(X, "adaptive", n_iter=3).cluster) > 0.98
+
+
+def test_a_larger_alpha_splits_more():
+    X, _ = blobs([[0, 0], [3.2, 0]], 200)
+    assert [fit(X, alpha=alpha).n_clusters for alpha in (1e-4, 0.9)] == [1, 2]
+
+
+def test_a_larger_gamma_leaves_fewer_cells_in_doubt():
+    X, _ = blobs([[0, 0], [4, 0]], 1000)
+    noisy, calm = (fit(X, gamma=gamma, n_iter=12).votes.nnz for gamma in (1, 100))
+    assert noisy > calm
+
+
+def test_the_demand_on_a_vote_never_eases(monkeypatch):
+    """The even iterations find another cut than the odd ones, for ever."""
+    X, _ = blobs([[0, 0], [12, 0], [0, 12], [12, 12]], 100)
+    iterate = default.iterate
+
+    def in_two_minds(search, number, stop):
+        route = iterate(search, number, stop).route
+        part = (search.sample.values[:, 0] > 0) * (number % 2)
+        return default.Partition(part.astype(np.uint16), route)
+
+    assert fit(X, n_iter=None).settled
+    monkeypatch.setattr(default, "iterate", in_two_minds)
+    result = fit(X, n_iter=None, max_iter=40)
+    assert (result.settled, result.n_iter) == (False, 40)

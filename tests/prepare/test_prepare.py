@@ -7,15 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from scamp_sc._core.settings import Settings
+from scamp_sc._core.cells import Cells
+from scamp_sc._prepare import Units, smoothed
 from scamp_sc._prepare.folds import folded_width
-from scamp_sc._prepare.sample import _stable_order, prepare
-from scamp_sc._prepare.units import find_units
+from scamp_sc._prepare.sample import _stable_order
 
 
 def prepared(X):
-    settings, rows = Settings(method="pooled"), np.arange(len(X))
-    sample = prepare(X, rows, find_units(X, rows, settings), settings, np.random.default_rng(0))
+    sample = smoothed(X, Units.fit(Cells(X), measured=True, limits={}), np.random.default_rng(0))
     return sample.values + sample.smear if sample.smear.size else sample.values
 
 
@@ -27,7 +26,7 @@ def test_piles_are_detected_but_the_end_of_a_lattice_is_none():
     rng = np.random.default_rng(0)
     x = rng.normal(size=5000)
     X = np.c_[x, x.clip(-1), x.clip(-1, 1.5), rng.poisson(1, 5000), x > 1, x.clip(-1)]
-    limits = find_units(X, np.arange(5000), Settings(limits={5: (-np.inf, 2.0)})).limits
+    limits = Units.fit(Cells(X), measured=True, limits={5: (-np.inf, 2.0)}).limits
     assert limits == {1: (-1, np.inf), 2: (-1, 1.5), 5: (-np.inf, 2)}
 
 
@@ -80,3 +79,19 @@ def test_two_true_peaks_around_zero_are_no_fold(low, high):
 @given(arrays(np.float32, st.integers(1, 50), elements=st.floats(-2, 2, width=16)))
 def test_the_quick_order_is_numpys_stable_one(x):
     assert np.array_equal(_stable_order(x), x.argsort(kind="stable"))
+
+
+def test_a_pile_with_an_empty_gap_beside_it_stays_a_mode():
+    x = np.r_[np.zeros(1000), np.random.default_rng(0).normal(5, 0.5, 3000)]
+    assert dip_p(prepared(x[:, None])[:, 0]) < 0.001
+
+
+def test_an_embeddings_columns_keep_their_relative_scale():
+    X = np.random.default_rng(0).normal(size=(500, 3)) * [20, 1, 0.1]
+    ratios = Units.fit(Cells(X), measured=False, limits={}).working(X).std(axis=0) / X.std(axis=0)
+    assert ratios == pytest.approx(ratios[0], rel=1e-4)
+
+
+def test_many_populations_along_one_marker_are_no_comb():
+    x = np.random.default_rng(0).normal(12 * (np.arange(3600) % 12))
+    assert np.corrcoef(x, prepared(x[:, None])[:, 0])[0, 1] > 0.99999

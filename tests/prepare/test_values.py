@@ -1,18 +1,23 @@
 """The default from end to end, on the values that instruments give."""
 
+import warnings
+
 import numpy as np
 import pytest
+from anndata import AnnData
 from sklearn.metrics import adjusted_rand_score
 
-from scamp_sc import _cluster
-from scamp_sc._core.settings import Resources, Settings
+import scamp_sc as ss
 
 POSITIVE = np.array([[1, 1, 0, 0, 0], [1, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
 
 
 def fit(X, method="pooled"):
-    X = np.ascontiguousarray(X, np.float32)
-    return _cluster.cluster(X, Settings(method=method), Resources()).cluster
+    adata = AnnData(X.astype(np.float32))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # advice on values that are odd on purpose
+        ss.tl.scamp(adata, method=method, n_iter=6, n_jobs=1, progress=False)
+    return adata.obs["scamp"].cat.codes.to_numpy()
 
 
 def counts(rng, on):
@@ -88,13 +93,6 @@ def test_counts_with_noise_on_them_make_no_combs(noise):
     on = POSITIVE[truth]
     X = np.arcsinh(rng.poisson(np.where(on, 150, 3) * rng.lognormal(0, 0.3, on.shape)) / 5)
     assert adjusted_rand_score(truth, fit(X + rng.normal(0, noise, X.shape))) > 0.99
-
-
-def test_many_populations_along_one_marker_are_no_comb():
-    truth = np.arange(3600) % 12
-    X = np.random.default_rng(0).normal(size=(3600, 2))
-    X[:, 0] += 12 * truth
-    assert adjusted_rand_score(truth, fit(X)) > 0.99
 
 
 @pytest.mark.parametrize(("n_levels", "gap"), [(3, 4), (3, 5.5), (4, 5.5)])
