@@ -124,7 +124,7 @@ def _span(
 
 
 def _alternatives(
-    pieces: Candidates, level: NDArray[np.intp], sizes: NDArray[np.intp], union: NDArray[np.intp]
+    pieces: Candidates, level: NDArray[np.intp], sizes: NDArray[np.intp], union: NDArray[np.integer]
 ) -> Alternatives:
     """A gene stands for a piece as well as it sets the piece apart from those of the other sign."""
     if len(union) == 1:
@@ -140,7 +140,7 @@ def _union_levels(
     level: NDArray[np.intp],
     boundaries: list[NDArray[np.float64]],
     sizes: NDArray[np.intp],
-    unions: list[NDArray[np.intp]],
+    unions: list[NDArray[np.integer]],
 ) -> tuple[NDArray[np.intp], list[NDArray[np.float64]]]:
     """A gene keeps only its first boundary where more would leave a positive union no level."""
     levels, signs = (
