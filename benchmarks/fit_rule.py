@@ -73,7 +73,7 @@ def examples(X: NDArray[np.floating], truth: NDArray[np.int64], measured: bool) 
     with patch.object(joining, "are_distinct", lambda *_, **__: True):
         for _ in range(N_RUNS):
             centres = pieces.find_centres(
-                search.sample.values, search.remoteness, min(tuning.N_PIECES, len(cells) // 4), rng
+                search.sample.values, search.odds, min(tuning.N_PIECES, len(cells) // 4), rng
             )
             Taught(search, centres).join_alike(new_stop_flag())
     table = np.array(found).reshape(-1, len(tuning.MARKER_WEIGHTS) + 2)

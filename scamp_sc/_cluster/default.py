@@ -21,7 +21,7 @@ from . import few
 from .consensus import choose, link, unmatched_share
 from .iteration import Partition, Route, iterate, pieces_wanted
 from .joining import Search
-from .pieces import Codes, remoteness
+from .pieces import Codes, drawing_odds
 from .residual import residual_round
 from .tally import Tally, count, joined, stacked, without_small
 
@@ -130,8 +130,8 @@ def prepare_search(cells: Cells, units: Units, settings: Settings) -> Search:
     # Most of an embedding's columns are noise, and how many were kept must not matter.
     spread = float(np.sqrt(variances.sum() if units.measured else variances.max())) or 1.0
     probes = centred[:: len(X) // _PROBED_ROWS + 1].copy()
-    remote = remoteness(sample.values, rng)
-    return Search(sample, remote, probes, spread, replace(settings, min_size=min_size))
+    odds = drawing_odds(sample.values, rng)
+    return Search(sample, odds, probes, spread, replace(settings, min_size=min_size))
 
 
 def _run_off(tally: Tally, labels: Labels, n_iter: int) -> tuple[NDArray[np.int32], Labels]:

@@ -48,7 +48,7 @@ def iterate(search: Search, number: int, stop: StopFlag) -> Partition:
     rng = np.random.default_rng([settings.seed, number])
     n_pieces, most = pieces_wanted(settings), min(len(values) // _ROWS_A_PIECE + 1, _MOST_PIECES)
     while True:
-        centres = find_centres(values, search.remoteness, min(n_pieces, most), rng)
+        centres = find_centres(values, search.odds, min(n_pieces, most), rng)
         groups = Groups(search, centres)
         groups.join_alike(stop)
         # Where most pieces stay alone, some of them may well hold two populations.

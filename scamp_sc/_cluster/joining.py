@@ -28,7 +28,7 @@ class Search(NamedTuple):
     """What every iteration reads."""
 
     sample: Sample
-    remoteness: Values  # of each row
+    odds: Values  # with which each row is drawn to place the pieces
     probes: Values  # some of its rows, less their mean
     spread: float  # of all rows, which gaps are measured in
     settings: Settings  # with `min_size` in proportion to the sample
@@ -106,11 +106,14 @@ class Groups:
         gap, axis = _gap(one, other, self.sizes, self.means, self._squares, probes)
         share, contact = smaller / len(self.piece), self._contacts.item(one, other) / smaller
         at_best = Evidence(gap / spread, axis / spread, share, contact, tuning.WIDEST)
-        if not are_distinct(at_best, measured=settings.on_markers):  # most pairs need no line
+        is_far = gap > tuning.WIDEST * self._noise**0.5
+        if not are_distinct(
+            at_best, is_far=is_far, measured=settings.on_markers
+        ):  # most pairs need no line
             return None
         line = fisher_line(sample, self.rows[one], self.rows[other], self._noise)
         evidence = Evidence(*at_best[:-1], min(max(line.width, 1.0), tuning.WIDEST))
-        if not are_distinct(evidence, measured=settings.on_markers):
+        if not are_distinct(evidence, is_far=is_far, measured=settings.on_markers):
             return None
         # A valley that sets a few rows apart says nothing of this pair.
         least, level = max(3, line.n_smaller // 4), tuning.LEVEL * settings.alpha

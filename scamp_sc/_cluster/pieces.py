@@ -17,21 +17,18 @@ _LLOYD_STEPS = 3
 _BLOCK_ROWS = 128
 
 
-def remoteness(values: Values, rng: np.random.Generator) -> Values:
-    """Each row's squared distance from the nearest of a few centres."""
+def drawing_odds(values: Values, rng: np.random.Generator) -> Values:
+    """Half are even, and half go to remote rows, or a rare population would get no piece."""
     centres = find_centres(values, np.ones(len(values), np.float32), _ROUGH_PIECES, rng)
     offsets = values - centres[two_nearest(values, centres, np.arange(len(centres), dtype="i4"))[0]]
-    return np.asarray(np.einsum("ij,ij->i", offsets, offsets) + 1e-12)
+    remoteness = np.einsum("ij,ij->i", offsets, offsets).astype(np.float64) ** 2 + 1e-100
+    return np.asarray(1 + remoteness / remoteness.mean(), np.float32)
 
 
-def find_centres(values: Values, remote: Values, n_pieces: int, rng: np.random.Generator) -> Values:
-    """The centres of at most so many pieces.
-
-    They are learned from some of the rows. Remote ones are drawn more often, or a rare population
-    would be too thin among them to get a piece.
-    """
+def find_centres(values: Values, odds: Values, n_pieces: int, rng: np.random.Generator) -> Values:
+    """The centres of at most so many pieces, learned from rows that are drawn with these odds."""
     if len(values) > (n_drawn := _ROWS_A_PIECE * n_pieces):
-        keys = rng.standard_exponential(len(values), np.float32) / remote / remote
+        keys = rng.standard_exponential(len(values), np.float32) / odds
         values = values[keys <= np.partition(keys, n_drawn)[n_drawn]]
     centres = values[_far_apart(np.ascontiguousarray(values.T), rng.random(n_pieces))]
     for _ in range(_LLOYD_STEPS):

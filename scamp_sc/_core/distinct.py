@@ -22,6 +22,12 @@ class Evidence(NamedTuple):
     width: float  # the gap along Fisher's line, in the two groups' standard deviations
 
 
-def are_distinct(evidence: Evidence, *, measured: bool) -> bool:
+def are_distinct(evidence: Evidence, *, is_far: bool, measured: bool) -> bool:
+    """`is_far`: the gap is also wide in the units of a typical column, as a thin sheet's is not.
+
+    An empty valley that wide needs no odds, however rare the group or large the other gaps are.
+    """
+    if is_far and evidence.width >= tuning.WIDEST:
+        return True
     *weights, constant = tuning.MARKER_WEIGHTS if measured else tuning.EMBEDDING_WEIGHTS
     return bool(sum(map(mul, weights, map(log, evidence))) + constant > 0)

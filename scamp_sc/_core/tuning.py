@@ -10,7 +10,7 @@ recognises an instrument's artefact in a column.
 MARKER_WEIGHTS = (3.06, 0.0, 0.0, -0.6, 1.22, -0.63)
 EMBEDDING_WEIGHTS = (0.82, 2.18, 0.52, -0.45, 1.71, 0.6)
 
-WIDEST = 8.0
+WIDEST = 7.0
 """A valley so many standard deviations wide is empty, and a wider one says no more."""
 
 # ----- The search
