@@ -23,6 +23,8 @@ class GroupNames(NamedTuple):
     boundaries: dict[int, NDArray[np.float64]]
     texts: list[str]
     short: list[str]
+    only_positive: NDArray[np.bool_]
+    """Groups × columns: above the negative range, but at no one level."""
 
 
 def name_groups(
@@ -54,4 +56,4 @@ def name_groups(
     tables = (union_means(table, group, sizes) for table in Outline.of(profiles, positive)[:-1])
     outline = Outline._make([*tables, np.bincount(group, sizes).astype(np.intp)])
     wording = word(labels, np.maximum(levels, signs), outline, features, mixes)
-    return GroupNames(labels, boundaries, *wording)
+    return GroupNames(labels, boundaries, *wording, (levels < 0) & (signs > 0))

@@ -1,4 +1,4 @@
-"""The batches of a result, and their alignment. docs/format.md describes the fields.
+"""The batches of a result, and their alignment. docs/api.md describes the fields.
 
 Each call stores one table of batches. `anndata.concat` merges `uns` key by key, so a copy of the
 table goes under a key of its own, and a joined object has the tables of all its parts.

@@ -15,7 +15,7 @@ from .._naming import name_groups
 from .columns import recoded
 from .layout import Entry
 from .space import Space
-from .tables import boundaries_table, by_column, labels_in, levels_table, text_array
+from .tables import boundaries_table, by_column, feature_table, labels_in, levels_table, text_array
 
 
 class Pieces(NamedTuple):
@@ -94,12 +94,14 @@ def describe(
         for own, cluster in _unchanged(pieces):
             labels.level[own], labels.n_levels[own] = (table[cluster] for table in before)
             whole[own], short[own] = str(parent["labels"][cluster]), str(parent["short"][cluster])
+    union, column = np.nonzero(named.only_positive)
     return {
         "n_clusters": count,
         "names": text_array(names),
         "labels": text_array(unique_names(whole)),
         "short": text_array(unique_names(short)),
         "levels": levels_table(labels, features),
+        "positive": feature_table([features[at] for at in column], cluster=filled[union]),
         "boundaries": boundaries_table(named.boundaries, features),
         "examples": regrouped(pieces.examples, pieces.group, count)._asdict(),
         "pieces": {

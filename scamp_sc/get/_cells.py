@@ -15,7 +15,7 @@ from .._names import find_features, listed, suggest
 from .._naming.words import level_word
 from .._store import GeneNames, Partition, choose_naming, read_partition
 from .._store.layout import RUN
-from .._store.tables import texts
+from .._store.tables import readable_table, texts
 
 
 def cells(
@@ -138,7 +138,12 @@ def _terms(naming: Partition | GeneNames, feature: str) -> pd.DataFrame:
             f"`scamp_sc.tl.annotate(adata, {naming.key!r})` first."
         )
     find_features([feature], naming.space.features, "the clustered features")
-    terms = naming.levels[naming.levels["feature"] == feature]
+    terms = naming.levels
+    if "positive" in naming.entry:
+        # Dim and bright cells together answer to "+" alone: their level is no whole number.
+        unions = readable_table(naming.entry["positive"]).assign(level=0.5, n_levels=2, word="+")
+        terms = pd.concat([terms, unions])
+    terms = terms[terms["feature"] == feature]
     if terms.empty:
         named = listed(naming.levels["feature"].unique()) or "no feature"
         raise ValueError(

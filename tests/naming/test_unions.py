@@ -53,6 +53,16 @@ def test_dim_and_bright_together_are_positive_at_no_one_level():
     assert names.short == ["CD4-", "CD4+"]
 
 
+def test_such_a_union_is_selected_by_its_sign_and_by_no_level():
+    level = np.repeat([0, 1, 2], 300)
+    X = np.random.default_rng(0).normal(8.0 * np.c_[level, level == 0], 0.5)
+    adata = ad.AnnData(X, var=pd.DataFrame(index=["CD4", "CD19"]))
+    ss.tl.scamp(adata)
+    ss.tl.merge(adata, {"both": list(adata.obs["scamp"][level > 0].unique())}, key_added="joined")
+    assert (ss.get.cells(adata, {"CD4": "+"}, key="joined") == (level > 0)).all()
+    assert not ss.get.cells(adata, {"CD4": ["highest", "medium", "++", 1]}, key="joined").any()
+
+
 @settings(max_examples=30)
 @given(st.integers(0, 2**32 - 1), st.integers(2, 9), st.integers(1, 4))
 def test_names_of_any_grouping_are_distinct_and_true(seed, n_pieces, n_groups):

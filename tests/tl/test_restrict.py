@@ -15,7 +15,9 @@ def lineages(seed=0):
     """Three kinds of cell. The first has two states, in genes that two components leave out."""
     adata, rng = counts(seed, 480), np.random.default_rng(seed)
     X, state = adata.X.toarray(), (np.arange(480) % 6 == 0)
+    # Equal totals, so that no other gene gives the state away.
     X[state, 100:120] = rng.poisson(5, (state.sum(), 20))
+    X[3::6, 120:140] = rng.poisson(5, (state.sum(), 20))
     adata.X, adata.obs["state"] = X, adata.obs["truth"].astype(str) + state.astype(str)
     sc.pp.normalize_total(adata, target_sum=300)
     sc.pp.log1p(adata)
