@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix, vstack
 
+from .._core.examples import sizes_of
 from .._jit import kernel
 
 Codes = NDArray[np.int32]
@@ -45,7 +46,7 @@ def without_small(tally: Tally, min_size: int) -> Tally:
     """
     while True:
         tally = _largest_first(tally)
-        sizes = np.bincount(tally.cluster, minlength=tally.votes.shape[1])
+        sizes = sizes_of(tally.cluster, tally.votes.shape[1])
         if len(sizes) == 1 or sizes[-1] >= min_size:
             return tally
         into = np.arange(len(sizes))
@@ -58,7 +59,7 @@ def without_small(tally: Tally, min_size: int) -> Tally:
 
 def _largest_first(tally: Tally) -> Tally:
     votes = tally.votes
-    sizes = np.bincount(tally.cluster, minlength=votes.shape[1])
+    sizes = sizes_of(tally.cluster, votes.shape[1])
     number = np.argsort(-sizes, kind="stable").argsort().astype(np.int32)
     votes = csr_matrix((votes.data, number[votes.indices], votes.indptr), votes.shape)
     return Tally(number[tally.cluster], votes)

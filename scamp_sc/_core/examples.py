@@ -41,6 +41,14 @@ def example_rows(
     return np.concatenate([np.empty(0, np.intp), *picked]), sizes
 
 
+def sizes_of(codes: NDArray[np.integer], count: int) -> NDArray[np.intp]:
+    """How many rows have each of `count` codes. -1 is none."""
+    runs = np.array_split(codes, len(codes) // _ROWS_AT_ONCE + 1)  # bincount widens all it is given
+    return np.sum(
+        [np.bincount(run.astype(np.intp) + 1, minlength=count + 1)[1:] for run in runs], axis=0
+    )
+
+
 def members_of(cluster: NDArray[np.integer], n_clusters: int = 0) -> list[NDArray[np.integer]]:
     """The ascending rows of each of at least `n_clusters`, and last those of cluster -1."""
     count = max(int(cluster.max()) + 1, n_clusters)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import sys
 from collections.abc import Iterator
+from copy import deepcopy
 from itertools import pairwise
 from typing import Any
 
@@ -52,7 +53,8 @@ class _Lazy:
             if len((part := plan.within(start, stop)).rows):
                 rows = matrix[start:stop]
                 rows = rows.compute(num_workers=resources.n_jobs) if is_dask(rows) else rows
-                results += _follow(rows, part, self._columns, resources.n_jobs)
+                # Copies, or the results would lie scattered in the threads' own heaps.
+                results += deepcopy(_follow(rows, part, self._columns, resources.n_jobs))
                 del rows  # before the next are read
         _release_freed_memory()
         return results

@@ -40,7 +40,8 @@ def name_clusters(
     """
     members, shared = members_of(cluster)[:-1], min(_ROWS, _VALUES // cells.shape[1])
     rows = np.concatenate(draw_rows(members, shared, _LEAST_EXAMPLES, np.random.default_rng(0)))
-    examples = Examples(cells.take(rows), cluster[rows].astype(np.int32), np.bincount(cluster))
+    sizes = np.array([len(own) for own in members])
+    examples = Examples(cells.take(rows), cluster[rows].astype(np.int32), sizes)
     names = name_examples(examples, units, given)
     if not given:
         return np.arange(len(examples.sizes)), names

@@ -33,6 +33,7 @@ def encode_ballots(
     labels, codes, runoff_labels = _ballot_texts(clustering, features, texts(entry["labels"]))
     entry["labels"] = text_array(labels)
     runoff = fields.obs["_runoff"] = _runoff_column(codes, runoff_labels, labels[:count], rows)
+    del codes
     colors = palette(count + len(runoff_labels))
     color_of = {
         **dict(zip(labels[:count], colors, strict=False)),

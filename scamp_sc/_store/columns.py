@@ -12,10 +12,9 @@ from anndata import AnnData
 from natsort import natsorted
 from numpy.typing import ArrayLike, NDArray
 
+from .._core.examples import sizes_of
 from .._messages import warn
 from .palette import palette
-
-_ROWS_AT_ONCE = 1 << 20
 
 
 class Slots(Protocol):
@@ -91,12 +90,6 @@ def used_texts(column: pd.Series | pd.Categorical) -> list[str]:
     return [
         str(name) for name in values.categories[sizes_of(values.codes, len(values.categories)) > 0]
     ]
-
-
-def sizes_of(codes: NDArray[np.integer], count: int) -> NDArray[np.intp]:
-    """How many rows have each of `count` codes. -1 is none."""
-    runs = np.array_split(codes, len(codes) // _ROWS_AT_ONCE + 1)  # bincount widens all it is given
-    return sum(np.bincount(run.astype(np.intp) + 1, minlength=count + 1)[1:] for run in runs)
 
 
 def recoded(codes: NDArray[np.integer], new: ArrayLike) -> NDArray[np.int32]:

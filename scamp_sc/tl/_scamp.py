@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _cluster, _input, _store
 from .._checks import flag
+from .._core.examples import sizes_of
 from .._core.result import Clustering
 from .._core.settings import Preference, Settings, default_min_size
 from .._messages import counted, warn
@@ -323,7 +324,7 @@ def _warn_if_in_doubt(clustering: Clustering, settings: Settings) -> None:
 
 
 def _warn_of_single_cells(clustering: Clustering, key: str) -> None:
-    if count := int(np.count_nonzero(np.bincount(clustering.cluster) == 1)):
+    if count := int(np.count_nonzero(sizes_of(clustering.cluster, clustering.n_clusters) == 1)):
         warn(
             f"The vote left {counted(count, 'cluster')} of a single cell, on which "
             "`sc.tl.rank_genes_groups` raises an error. Pass it "

@@ -12,7 +12,7 @@ import scamp_sc as ss
 from scamp_sc._core import cells as cells_module
 from scamp_sc._core.settings import Resources
 from scamp_sc._input import lazy, read_cells
-from tests.cases import ballots, run
+from tests.cases import run
 
 
 def shifted(block, by):
@@ -49,14 +49,17 @@ def test_any_chain_of_steps_reads_what_numpy_does(n_rows, chunk, kind):
 
 @pytest.mark.filterwarnings("ignore:Left out")
 def test_the_tools_never_hold_the_table_and_give_the_same_results(monkeypatch):
-    plain = ss.datasets.study(4, 10_000, 2)
+    plain = ss.datasets.study(4, 30_000, 2)
     plain.X[77, 1] = np.nan
     stored = plain.copy()
-    stored.X = da.from_array(plain.X, chunks=(7000, -1))
+    stored.X = da.from_array(plain.X, chunks=(25_000, -1))
     monkeypatch.setattr(lazy, "VALUES_A_READ", 1)
+    whole, held = cells_module.Cells.whole, []  # `take` goes through it too
+    monkeypatch.setattr(cells_module.Cells, "whole", lambda c: held.append(len(c)) or whole(c))
     for adata in (plain, stored):
         run(adata, batch_key="batch")
         ss.tl.hierarchy(adata, n_leaves=12)
         ss.tl.ingest(adata, adata, key_added="again")
     pd.testing.assert_frame_equal(stored.obs, plain.obs, check_exact=True)
-    assert ballots(stored) == ballots(plain)
+    assert (stored.obsm["scamp_votes"] != plain.obsm["scamp_votes"]).nnz == 0
+    assert max(held) < 0.9 * plain.n_obs
