@@ -108,7 +108,7 @@ class Cells:
     def take(self, rows: NDArray[np.integer]) -> Floats:
         """A bounded number of rows, in any order."""
         distinct, order = np.unique(rows, return_inverse=True)
-        return self._at(distinct.astype(np.intp)).whole().take(order, axis=0)
+        return np.asarray(self._at(distinct.astype(np.intp)).whole().take(order, axis=0))
 
     def whole(self) -> Floats:
         if not len(self):

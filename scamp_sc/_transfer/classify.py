@@ -65,7 +65,10 @@ def _leaf_templates(
         if len(rows):
             own, place = np.unique(leaves.cluster[rows], return_inverse=True)
             values = units.working(leaves.values[rows])
-            within[number] = own, Templates(Examples(values, place, leaves.sizes[own]))
+            within[number] = (
+                own,
+                Templates(Examples(values, place.astype(np.int32), leaves.sizes[own])),
+            )
     return within
 
 
