@@ -31,7 +31,9 @@ def broken_links(page: Path) -> list[str]:
     for link in map("".join, LINK.findall(prose(page))):
         path, _, anchor = link.partition("#")
         target = page.parent / path if path else page
-        if "://" not in link and not (target.exists() and (not anchor or anchor in anchors(target))):
+        if "://" not in link and not (
+            target.exists() and (not anchor or anchor in anchors(target))
+        ):
             broken.append(f"{page.name}: {link}")
     return broken
 

@@ -20,4 +20,3 @@ napoleon_google_docstring = False
 napoleon_custom_sections = [("Returns", "Notes")]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
-
