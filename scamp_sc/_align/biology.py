@@ -119,7 +119,7 @@ def _chance(places: NDArray[np.float64], condition: NDArray[np.intp]) -> NDArray
 
 
 def _lone_shares(
-    points: NDArray[np.complex128], heights: NDArray[np.float64], anchored: bool
+    points: NDArray[np.inexact], heights: NDArray[np.float64], anchored: bool
 ) -> NDArray[np.float64]:
     """Batches × columns: the share of other batches from which this marker sets the batch apart."""
     n_batches, n_columns = points.shape

@@ -196,5 +196,5 @@ def _are_features(names: pd.Index) -> bool:
     families = {found[1].upper() for name in some if (found := _FAMILY.fullmatch(name))}
     numbers = [int(found[1]) for name in some if (found := _CD_MARKER.fullmatch(name))]
     # Samples of Crohn's disease count up from CD1.
-    is_panel = len(numbers) > max(len(some) / 3, 2) and np.ptp(numbers) > 3 * len(numbers)
+    is_panel = len(numbers) > max(len(some) / 3, 2) and int(np.ptp(numbers)) > 3 * len(numbers)
     return len(families) >= _FEWEST_FAMILIES or is_panel or _mostly(_GENE_ID, names)

@@ -79,7 +79,7 @@ def _smooth_column(
     noisy = ordered + triangular_noise(reaches[0], reaches[1], rng)
     sample.values[free, j] = noisy
     for piled, inward in ((at_floor, 1.0), (at_ceiling, -1.0)):
-        if count := np.count_nonzero(piled):
+        if count := int(np.count_nonzero(piled)):
             distances = inward * (noisy - x[piled.argmax()])
             if not is_population(piled, distances, sample.values, j):
                 sample.smear[piled, j] = inward * smear(distances, count, rng)

@@ -47,7 +47,7 @@ class Units(NamedTuple):
         return {index: pair for index, pair in ends if pair != (-np.inf, np.inf)}
 
     def column(self, index: int) -> Units:
-        return Units(*(each[index : index + 1] for each in self[:-1]), self.measured)
+        return Units._make([*(each[index : index + 1] for each in self[:-1]), self.measured])
 
     def working(self, values: NDArray[np.floating]) -> NDArray[np.float32]:
         """Rows × columns in working units. Values past a limit lie at it."""

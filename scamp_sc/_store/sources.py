@@ -51,7 +51,8 @@ def decode_projection(stored: Entry) -> Projection | None:
     lists: dict[str, Any] = {
         name: texts(part) for name, part in known.items() if _is_text_array(part)
     }
-    return Projection(**(known | lists | {"source": decode_source(stored["source"])}))
+    lists["source"] = decode_source(stored["source"])
+    return Projection(**(known | lists))
 
 
 def _is_text_array(part: Any) -> bool:

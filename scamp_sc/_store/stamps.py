@@ -60,7 +60,7 @@ def _outgrows(adata: Slots, key: str, entry: Entry) -> bool:
     if voted.sum() <= n_clustered:
         return False
     # Resampling repeats cells, each with its own name and cluster.
-    cells = pd.DataFrame({"name": np.asarray(adata.obs_names)})
+    cells = pd.DataFrame({"name": np.asarray(adata.obs.index)})
     if key in adata.obs:
         cells["cluster"] = obs_column(adata, key).to_numpy()
     return len(cells[voted].drop_duplicates()) > n_clustered

@@ -186,7 +186,9 @@ def _cluster_names(partition: Partition) -> pd.DataFrame:
     return pd.DataFrame(table | partition.wording, index=pd.Index(names, dtype=str), dtype=str)
 
 
-def _constant_columns(table: pd.DataFrame, group: NDArray[np.intp], n_groups: int) -> pd.DataFrame:
+def _constant_columns(
+    table: pd.DataFrame, group: NDArray[np.integer], n_groups: int
+) -> pd.DataFrame:
     """A row for each group, of the columns that are constant within every group."""
     one_row = np.zeros(n_groups, dtype=np.intp)
     one_row[group] = np.arange(len(group))

@@ -162,7 +162,7 @@ def _describe(parent: Any) -> str:
 
 def _of_samples(
     adata: AnnData, table: AnnData, option: str, column: str
-) -> tuple[list[str], NDArray[np.intp]]:
+) -> tuple[list[str], NDArray[np.integer]]:
     """The values of a column that describes samples, and each sample's position among them."""
     read_groups(adata, option, column)
     if column not in table.obs:
@@ -174,8 +174,8 @@ def _of_samples(
 
 
 def _read_donors(
-    adata: AnnData, table: AnnData, paired_by: str, condition: NDArray[np.intp]
-) -> list[NDArray[np.intp]]:
+    adata: AnnData, table: AnnData, paired_by: str, condition: NDArray[np.integer]
+) -> list[NDArray[np.integer]]:
     """Each donor's samples, in the order of their conditions."""
     names, donor = _of_samples(adata, table, "paired_by", paired_by)
     order = np.argsort(condition, kind="stable")
@@ -190,7 +190,7 @@ def _read_donors(
 
 def _read_conditions(
     adata: AnnData, table: AnnData, groupby: str | None
-) -> tuple[list[str], NDArray[np.intp], list[str]]:
+) -> tuple[list[str], NDArray[np.integer], list[str]]:
     """The conditions' names, each sample's position among them, and their colours."""
     if groupby is None:
         return [""], np.zeros(table.n_obs, dtype=np.intp), [LINE_COLOR]

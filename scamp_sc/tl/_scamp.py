@@ -110,14 +110,15 @@ def scamp(
         populations are left as they are. An embedding is not aligned. Either way, a warning names
         the large clusters that are confined to one batch.
     method
-        `"paper"` is the published algorithm. `"adaptive"` also learns directions to split along.
-        `"auto"` is `"adaptive"` on an embedding. On measured features it is `"pooled"`, which
-        adds rules for what instruments do to markers.
+        `"paper"` is the published algorithm, which splits along single columns. `"auto"` parts
+        clusters along any direction. It is `"pooled"` on measured features, and allows for what
+        instruments do to markers. It is `"adaptive"` on an embedding, whose columns keep their
+        relative spread.
     alpha
         The level of the dip test. A larger one splits more. :func:`dip` helps to choose it.
     min_size
         The fewest cells in a cluster, or for `"paper"` in a candidate cluster. By default 25,
-        which all methods but `"paper"` lower for small tables.
+        which all methods but `"paper"` lower for tables of under 5,000 rows.
     gamma
         A larger one means less noise. For `"paper"`, the noise's standard deviation is the gap
         to neighbouring values over `gamma`. Otherwise a cut moves by its valley's width over it.
@@ -127,8 +128,8 @@ def scamp(
         The most iterations that `n_iter="auto"` runs. It warns if the vote has not settled by then.
     n_candidates
         For `"paper"`, how many candidate clusters a random search collects: by default 50 ×
-        columns. Otherwise, how many candidates (k-means pieces) an iteration learns its
-        directions from: by default 80, and at most 128. They are doubled while most stay apart.
+        columns. Otherwise, how many k-means pieces an iteration starts from: by default 80, and
+        at most 128. They are doubled while most stay apart.
     boundaries
         Cuts between levels by feature, in the input's units, to use in the labels in place of
         estimated ones. They rename clusters and are no gates: a cell stays with its cluster,
@@ -145,7 +146,8 @@ def scamp(
     repeat_splits
         Let a tree split on a feature again further down. Only for `"paper"`.
     max_depth
-        The most splits on a path through a tree.
+        The most splits on a path through a tree. For all methods but `"paper"`, it allows at most
+        2 to this power clusters.
     max_antimodes
         The cap on the antimodes of a feature that is split. Only for `"paper"`.
     quantiles
