@@ -19,6 +19,7 @@ _BRIGHT, _SMALL_STEP = 0.3, 0.4  # of a panel's typical step from off to on
 _LOWEST_GATE = 0.4  # of a protein's own step
 _GENE_FAINT, _GENE_CLEAR, _GENE_STEP = 0.025, 0.2, 3.0  # of a gene's mean where it is detected
 _OWN_PROTEIN, _OWN_GENE = 0.75, 0.2  # how much a cell's own value counts beside its neighbours'
+_AMBIENT_SPREAD = 0.5  # of a gene's background
 _NORMAL_IQR = 1.35
 _EVENNESS = 0.75  # 1 in Otsu's method
 
@@ -122,7 +123,10 @@ def gene_levels(sample: Sample) -> Levels:
     off, on = _two_levels(of_leaf, sample.sizes)
     is_always_on = (off - zero > detected / 2) & (zero >= 0)
     off = np.where(is_always_on, np.minimum(off, zero + (on - zero) / 3), off)
-    faint, clear = off + _GENE_FAINT * detected, off + _GENE_CLEAR * detected
+    # A gene that is abundant somewhere leaks into the other cells, and not into all alike.
+    ambient = off + _AMBIENT_SPREAD * np.minimum(off - zero, (on - off) / 2) * (zero >= 0)
+    faint = ambient + _GENE_FAINT * detected
+    clear = np.maximum(faint, off + _GENE_CLEAR * detected)
     own = _OWN_GENE * (of_leaf > faint)  # a stray count says nothing
     step = _GENE_STEP * detected
     return Levels(
