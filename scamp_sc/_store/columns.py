@@ -46,10 +46,15 @@ def obs_column(adata: Slots, name: str) -> pd.Series:
     return column
 
 
-def category_colors(adata: AnnData, column: str) -> dict[str, str]:
-    """The colour of each category, by its text: the stored one, or else from our palette."""
+def category_colors(
+    adata: AnnData, column: str, usual: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """The colour of each category, by its text: scanpy's, or the `usual`, or from our palette."""
     names = [str(name) for name in categories(obs_column(adata, column)).categories]
-    ours = dict(zip(names, palette(len(names)), strict=True))
+    ours = {
+        name: (usual or {}).get(name, color)
+        for name, color in zip(names, palette(len(names)), strict=True)
+    }
     stored = in_memory(adata.uns.get(f"{column}_colors"))
     try:
         if isinstance(stored, Mapping):
@@ -87,14 +92,18 @@ def categories(column: pd.Series) -> pd.Categorical:
 def used_texts(column: pd.Series | pd.Categorical) -> list[str]:
     """The categories that some row has."""
     values = pd.Categorical(column)
-    return [
-        str(name) for name in values.categories[sizes_of(values.codes, len(values.categories)) > 0]
-    ]
+    is_used = sizes_of(values.codes, len(values.categories)) > 0
+    return [str(name) for name in values.categories[is_used]]
 
 
 def recoded(codes: NDArray[np.integer], new: ArrayLike) -> NDArray[np.int32]:
     """Each row's entry of `new`. -1 stays."""
     return np.append(new, -1).astype(np.int32)[codes]
+
+
+def positions(is_kept: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Each entry's position among those that are kept, or -1."""
+    return np.where(is_kept, is_kept.cumsum() - 1, -1)
 
 
 def one_to_one(codes: NDArray[np.integer], others: NDArray[np.integer]) -> dict[int, int] | None:

@@ -11,15 +11,14 @@ from numpy.typing import NDArray
 from .._core.examples import Examples
 from .._prepare import Units
 from .._tree import Tree, join_clusters
-from .pieces import regrouped
+from .pieces import without_empty
 
 
 def join_groups(examples: Examples, units: Units) -> tuple[Tree, NDArray[np.intp]]:
     """The lineages of groups without a stored tree, and each one's node, or -1 if it is empty."""
-    is_filled = examples.sizes > 0
-    number = np.where(is_filled, is_filled.cumsum() - 1, -1)
-    tree, nodes = join_clusters(regrouped(examples, number, int(is_filled.sum())), units)
-    return tree, np.where(is_filled, nodes[number], -1)
+    filled, position = without_empty(examples)
+    tree, nodes = join_clusters(filled, units)
+    return tree, np.append(nodes, -1)[position]
 
 
 def linkage_of(tree: Tree, nodes: Sequence[int] | NDArray[np.intp]) -> NDArray[np.float64]:

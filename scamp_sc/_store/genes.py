@@ -18,7 +18,7 @@ from .._input import Source
 from .._messages import warn
 from .._names import unique_names
 from .._naming.words import UNNAMED
-from .columns import obs_column, one_to_one, recoded, sizes_of
+from .columns import obs_column, one_to_one, positions, recoded, sizes_of
 from .layout import GENES, GENES_SUFFIX, Entry, read_entry
 from .partition import Partition
 from .sources import find_source
@@ -42,7 +42,7 @@ class GeneNames:
 
     partition: Partition
     entry: Entry
-    labels: dict[int, str]  # of the groups that have rows now
+    labels: dict[int, str]  # of the groups that have rows now, as in `obs`
 
     @property
     def params(self) -> Mapping[str, Any]:
@@ -50,16 +50,26 @@ class GeneNames:
         return params
 
     @cached_property
+    def written(self) -> dict[int, str]:
+        """The `labels` as they were before the user renamed any."""
+        by_name, names = self._pairs("names", "labels"), self.partition.names
+        if set(self.labels.values()) <= set(by_name.values()):
+            return self.labels
+        return {at: by_name.get(names[at], label) for at, label in self.labels.items()}
+
+    @cached_property
     def short(self) -> dict[int, str]:
-        short = dict(
-            zip(*(texts(self.entry.get(part, ())) for part in ("labels", "short")), strict=False)
-        )
-        return {at: short.get(label, label) for at, label in self.labels.items()}
+        short = self._pairs("labels", "short")
+        return {at: short.get(label, label) for at, label in self.written.items()}
+
+    def _pairs(self, first: str, second: str) -> dict[str, str]:
+        parts = (texts(self.entry.get(part, ())) for part in (first, second))
+        return dict(zip(*parts, strict=False))  # older files lack some
 
     @cached_property
     def levels(self) -> pd.DataFrame:
         """As `Partition.levels`, and `term`: the place in the label, or 0."""
-        group_of = {label: at for at, label in self.labels.items()}
+        group_of = {label: at for at, label in self.written.items()}
         table = readable_table(self.entry["levels"]).astype({"label": str})
         table = table[table["label"].isin(group_of)].reset_index(drop=True)
         return with_words(table.assign(cluster=table["label"].map(group_of).astype(np.int64)))
@@ -109,7 +119,7 @@ class GeneNames:
         return stored[0] if stored else np.array(self._describe(feature).boundaries).ravel()
 
     def _describe(self, feature: str) -> Markers:
-        codes = recoded(self.partition.codes, (self.partition.sizes > 0).cumsum() - 1)
+        codes = recoded(self.partition.codes, positions(self.partition.sizes > 0))
         blocks = self.space.blocks(codes >= 0, [feature])
         return describe_by_all(cluster_moments(blocks, codes[codes >= 0], 1))
 
@@ -205,7 +215,7 @@ def encode_genes(
     """The groups named by some of these features, or by all of them if `params["by_all"]`."""
     rows, sizes = groups.codes >= 0, sizes_of(groups.codes, len(groups.names))
     filled: list[int] = np.flatnonzero(sizes).tolist()
-    codes = recoded(groups.codes, (sizes > 0).cumsum() - 1)
+    codes = recoded(groups.codes, positions(sizes > 0))
     markers, labels, short = name_by_genes(
         partial(space.blocks, rows, features),
         codes[rows],
@@ -221,6 +231,7 @@ def encode_genes(
         "params": params | {"target_sum": space.target_sum},
         "levels": _levels_table(markers, named, labels),
         "cuts": boundaries_table(dict(enumerate(markers.boundaries)), named),
+        "names": text_array(names),
         "labels": text_array(labels),
         "short": text_array(short),
         "witnesses": space.witnessed(named or features).entry["witnesses"],

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,6 +27,7 @@ from .layout import (
     Entry,
     entries,
     kind_of,
+    parent_of,
     read_entry,
 )
 from .palette import palette
@@ -64,7 +64,7 @@ class Partition:
     @property
     def parent_key(self) -> str | None:
         """The key that this one was made from, as long as that stands."""
-        return str(self.stored["derived_from"]) if "derived_from" in (self.stored or ()) else None  # type: ignore[index]
+        return parent_of(self.key, self.stored or {})
 
     def require_result(self) -> Partition:
         if self.stored is not None:
@@ -113,11 +113,14 @@ class Partition:
     @cached_property
     def colors(self) -> list[str]:
         """Those that scanpy would use now."""
-        now = category_colors(self.adata, self.key) if self.key in self.adata.obs else {}
-        first = palette(len(self.names))
+        usual = {}
         if self.stored is not None and not self.is_edited:
-            first = texts(self.stored.get("colors", first))
-        return [now.get(name, color) for name, color in zip(self.names, first, strict=True)]
+            first = texts(self.stored.get("colors", palette(len(self.names))))
+            usual = dict(zip(self.names, first, strict=True))
+        if self.key in self.adata.obs:
+            usual |= category_colors(self.adata, self.key, usual)
+        spare = zip(self.names, palette(len(self.names)), strict=True)
+        return [usual.get(name, color) for name, color in spare]
 
     # What the groups stand on
 
@@ -203,7 +206,10 @@ class Partition:
         return by_column(self.entry["boundaries"], "boundary", [feature]).get(0, np.empty(0))
 
     def beside(self, suffix: str) -> list[str | None]:
-        """For each group, the text that it alone has, in all its rows, in one of our columns."""
+        """For each group, the text that all its rows have in one of our columns.
+
+        Groups may share one that the user gave them, but not one from before they were divided.
+        """
         name = self.key + suffix
         if name not in self.adata.obs or suffix not in record_of(self.adata, self.key).obs:
             return [None] * len(self.names)
@@ -211,10 +217,9 @@ class Partition:
         code = np.full(len(self.names) + 1, -1)
         code[self.codes] = column.codes
         code[self.codes[code[self.codes] != column.codes]] = -1
-        times = Counter(code[:-1].tolist())
-        return [
-            str(column.categories[at]) if at >= 0 and times[at] == 1 else None for at in code[:-1]
-        ]
+        if self.stored is None or self.is_edited:
+            code[:-1][pd.Index(code[:-1]).duplicated(keep=False)] = -1
+        return [str(column.categories[at]) if at >= 0 else None for at in code[:-1]]
 
     def _as_in_obs(self, suffix: str, stored: list[str]) -> list[str]:
         return unique_names(a or b for a, b in zip(self.beside(suffix), stored, strict=True))

@@ -12,7 +12,7 @@ from .._core.examples import Examples, pick_examples
 from .._core.result import Labels
 from .._names import unique_names
 from .._naming import name_groups
-from .columns import recoded
+from .columns import positions, recoded
 from .layout import Entry
 from .space import Space
 from .tables import boundaries_table, by_column, feature_table, labels_in, levels_table, text_array
@@ -33,10 +33,8 @@ class Pieces(NamedTuple):
         width = int(cluster.max()) + 2
         pair = np.where(group >= 0, group.astype(np.intp) * width + cluster + 1, -1)
         is_used = np.bincount(pair + 1)[1:] > 0
-        used, examples = (
-            np.flatnonzero(is_used),
-            pick_examples(cells, recoded(pair, is_used.cumsum() - 1)),
-        )
+        used = np.flatnonzero(is_used)
+        examples = pick_examples(cells, recoded(pair, positions(is_used)))
         is_finite = np.isfinite(examples.values).all(axis=1)
         examples = Examples(examples.values[is_finite], examples.cluster[is_finite], examples.sizes)
         has_values = np.isin(np.arange(len(used)), examples.cluster)
@@ -60,7 +58,7 @@ class Pieces(NamedTuple):
     def packed(self) -> Pieces:
         """Without the pieces that have no group or no cell."""
         kept = (self.group >= 0) & (self.examples.sizes > 0)
-        examples = regrouped(self.examples, np.where(kept, kept.cumsum() - 1, -1), int(kept.sum()))
+        examples = regrouped(self.examples, positions(kept))
         return Pieces(examples, self.group[kept], self.cluster[kept])
 
 
@@ -68,11 +66,17 @@ def read_examples(entry: Entry) -> Examples:
     return Examples(*(np.asarray(entry["examples"][name]) for name in Examples._fields))
 
 
-def regrouped(examples: Examples, new: NDArray[np.integer], count: int) -> Examples:
-    """The same rows, with cluster `c` as `new[c]` of `count`. -1 leaves it out."""
+def regrouped(examples: Examples, new: NDArray[np.integer], count: int = 0) -> Examples:
+    """The same rows, with cluster `c` as `new[c]` of at least `count`. -1 leaves it out."""
     cluster = recoded(examples.cluster, new)
     sizes = np.bincount(new + 1, examples.sizes, count + 1)[1:].astype(np.int64)
     return Examples(examples.values[cluster >= 0], cluster[cluster >= 0], sizes)
+
+
+def without_empty(examples: Examples) -> tuple[Examples, NDArray[np.intp]]:
+    """The clusters that have cells, and each cluster's position among those, or -1."""
+    position = positions(examples.sizes > 0)
+    return regrouped(examples, position), position
 
 
 def describe(

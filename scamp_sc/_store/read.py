@@ -11,14 +11,8 @@ from .._checks import text
 from .._input import check_anndata
 from .._messages import warn
 from .._names import unique_names
-from .columns import categories, obs_column, one_to_one, recoded, sizes_of
-from .layout import (
-    MERGE,
-    PARTITIONS,
-    TYPES,
-    Entry,
-    read_entry,
-)
+from .columns import categories, obs_column, one_to_one, positions, recoded, sizes_of
+from .layout import MERGE, PARTITIONS, TYPES, Entry, read_entry
 from .partition import Partition, no_result
 from .record import written_names
 from .stamps import is_joined, stamps_of
@@ -102,7 +96,7 @@ def _groups_in(adata: AnnData, key: str) -> tuple[NDArray[np.int32], list[str]]:
             f"adata.obs[{key!r}] holds {is_used.sum():,} different values, which do not look like "
             f"clusters. Name a column with at most {_MOST_GROUPS:,} categories."
         )
-    return recoded(groups.codes, is_used.cumsum() - 1), unique_names(groups.categories[is_used])
+    return recoded(groups.codes, positions(is_used)), unique_names(groups.categories[is_used])
 
 
 def count_spans(parent: NDArray[np.integer], codes: NDArray[np.integer]) -> int:

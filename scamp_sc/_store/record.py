@@ -35,7 +35,9 @@ from .layout import (
     read_entry,
 )
 from .stamps import stamps_of
-from .tables import texts
+from .tables import text_array, texts
+
+_BALLOTS = ("_runoff", "_votes")
 
 
 class Record(NamedTuple):
@@ -44,22 +46,30 @@ class Record(NamedTuple):
     obs: tuple[str, ...] = ()
     obsm: tuple[str, ...] = ()
 
+    def including(self, obs: Iterable[str] = (), obsm: Iterable[str] = ()) -> Record:
+        both = [*self.obs, *obs], [*self.obsm, *obsm]
+        return Record(*(tuple(dict.fromkeys(suffixes)) for suffixes in both))
+
+    def encode(self) -> dict[str, Any]:
+        return {"obs": text_array(self.obs), "obsm": text_array(self.obsm)}
+
 
 def record_of(adata: Slots, key: str) -> Record:
     """Empty if there is no result of ours under `key`."""
     entry: Any = adata.uns.get(key)
     if kind := kind_of(entry):
-        if set(entry.get("record", ())) == set(Record._fields):
-            return Record(
-                *(tuple(texts(in_memory(entry["record"][slot]))) for slot in Record._fields)
-            )
-        return _usual_record(kind, entry)
+        if set(stored := in_memory(entry.get("record", ()))) != set(Record._fields):
+            return _usual_record(kind, entry)
+        record = Record(*(tuple(texts(stored[slot])) for slot in Record._fields))
+        # An outer join gives ingested cells the ballots of their reference.
+        has_ballots = kind == RUN and all(key + end in adata.obs for end in _BALLOTS)
+        return record.including(_BALLOTS, ["_votes"]) if has_ballots else record
     # By default `anndata.concat` keeps the columns, and no `uns`.
     if stamps := stamps_of(adata, key):
         return _usual_record(stamps[0].split()[0], None)
     if key.endswith(GENES_SUFFIX) and key in adata.obs and _reads_as_labels(adata, key):
         return _usual_record(GENES, None)
-    is_unstamped_run = all(key + end in adata.obs for end in ("_label", "_runoff", "_votes"))
+    is_unstamped_run = all(key + end in adata.obs for end in ("_label", *_BALLOTS))
     return _usual_record(RUN, None) if is_unstamped_run else Record()
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .._messages import warn
 from .._names import listed
-from .columns import recoded, sizes_of
+from .columns import positions, recoded, sizes_of
 from .layout import (
     CUT,
     FORMAT_VERSION,
@@ -29,7 +29,7 @@ from .layout import (
     kind_of,
     parent_of,
 )
-from .record import check_free, edited_columns, record_of
+from .record import Record, check_free, edited_columns, record_of
 from .tables import categorical, text_array
 
 
@@ -45,9 +45,7 @@ class Fields:
     obs: dict[str, Any] = field(default_factory=dict)
     obsm: dict[str, Any] = field(default_factory=dict)
     uns: dict[str, Any] = field(default_factory=dict)
-    dendrograms: dict[str, Any] = field(
-        default_factory=dict
-    )  # by whole name; one of the user's stays
+    dendrograms: dict[str, Any] = field(default_factory=dict)  # by whole name; the user's stay
 
 
 def group_columns(
@@ -56,7 +54,7 @@ def group_columns(
     """For each suffix a column of `obs` with the groups' texts, and its colours for `uns`."""
     # An empty category would make `rank_genes_groups` raise.
     is_used = sizes_of(codes, len(colors)) > 0
-    codes = codes if is_used.all() else recoded(codes, is_used.cumsum() - 1)
+    codes = codes if is_used.all() else recoded(codes, positions(is_used))
     return (
         {end: categorical(codes, list(compress(each, is_used))) for end, each in texts.items()},
         {f"{end}_colors": text_array(compress(colors, is_used)) for end in texts},
@@ -102,9 +100,17 @@ class _Draft:
             if self.uns.get(name, entry).get("linkage_method") == entry["linkage_method"]:
                 self.uns[name] = entry
         if fields.kind:
-            record = {"obs": text_array(fields.obs), "obsm": text_array(fields.obsm)}
+            record = Record(tuple(fields.obs), tuple(fields.obsm)).encode()
             header = {"format_version": FORMAT_VERSION, "kind": fields.kind, "record": record}
             self.uns[fields.key] = {**fields.uns[""], **header}
+        else:
+            self.claim(fields.key, obs=fields.obs)
+
+    def claim(self, key: str, obs: Iterable[str] = (), obsm: Iterable[str] = ()) -> None:
+        """Add these suffixes to the record of a result that is already there."""
+        record = record_of(self, key)
+        if (more := record.including(obs, obsm)) != record:
+            self.uns[key] = {**self.uns[key], "record": more.encode()}
 
     def store(self) -> None:
         adata = self.adata
@@ -134,11 +140,9 @@ def _make_way(draft: _Draft, fields: Fields) -> None:
     draft.lost += [name for name in gone[1:] if _was_named(name, draft.uns.get(name))]
     columns = {name + end for name in gone for end in records[name].obs}
     matrices = {name + end for name in gone for end in records[name].obsm} & set(draft.obsm)
-    if (
-        (own := key + PCA_SUFFIX) in matrices
-        and not fields.obsm.keys() & {PCA_SUFFIX}
-        and _reads(fields.uns[""], own)
-    ):
+    own = key + PCA_SUFFIX
+    if own in matrices and PCA_SUFFIX not in fields.obsm and _reads(fields.uns[""], own):
+        # The new result stands on the components that the old one held.
         fields.obsm[PCA_SUFFIX] = draft.obsm[own]
         if fields.kind in PARTITIONS:
             fields.uns[""]["source"] = {"kind": OWN_PCA, "key": ""}
@@ -189,15 +193,14 @@ def _hand_on(draft: _Draft, matrix: str, values: Any) -> None:
     for name, entry in entries(draft, TREE, *PARTITIONS).items():
         if not _reads(entry, matrix):
             continue
-        entry = draft.uns[name] = dict(entry)
         if heir is None:
-            heir, record = name + PCA_SUFFIX, record_of(draft, name)
+            heir = name + PCA_SUFFIX
             check_free(draft, name, str(kind_of(entry)), obsm=[PCA_SUFFIX])
             draft.obsm[heir] = values
-            obsm = text_array([*record.obsm, PCA_SUFFIX])
-            entry["record"] = {"obs": text_array(record.obs), "obsm": obsm}
+            draft.claim(name, obsm=[PCA_SUFFIX])
         source = {"source": {"kind": "obsm", "key": heir}}
-        entry.update({"origin": {**entry["origin"], **source}} if "origin" in entry else source)
+        change = {"origin": {**entry["origin"], **source}} if "origin" in entry else source
+        draft.uns[name] = {**draft.uns[name], **change}
 
 
 def _describes(name: str, entry: object, columns: Set[str]) -> bool:

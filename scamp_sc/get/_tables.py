@@ -13,6 +13,7 @@ from .._naming import lie_in_valleys
 from .._naming.words import UNNAMED
 from .._store import GeneNames, Partition, choose_naming, read_genes, read_partition
 from .._store.layout import TYPES
+from .._store.pieces import without_empty
 from .._store.stamps import stamps_of
 from .._store.tables import by_column
 from .._store.types import type_columns
@@ -56,7 +57,8 @@ def boundaries(
     if isinstance(naming, GeneNames):
         return table
     cuts = by_column(table, "boundary", partition.space.features)
-    return table.assign(valley=lie_in_valleys(partition.examples, cuts))
+    examples, _ = without_empty(partition.examples)
+    return table.assign(valley=lie_in_valleys(examples, cuts))
 
 
 def levels(adata: AnnData, *, key: str = "scamp", markers: bool | None = None) -> pd.DataFrame:
@@ -85,19 +87,13 @@ def levels(adata: AnnData, *, key: str = "scamp", markers: bool | None = None) -
     """
     partition = read_partition(adata, key)
     naming = choose_naming(partition, markers)
-    tables = []
+    tables, columns = [], ["cluster", "feature", "level", "n_levels"]
     if naming is partition or (markers is None and partition.stored is not None):
         own = partition.levels[partition.levels["cluster"].isin(partition.present)]
         tables.append(own.assign(kind="clustered", term=0))
     if isinstance(naming, GeneNames):
         tables.append(naming.levels.assign(kind="markers"))
-    columns = [
-        "cluster",
-        "feature",
-        "level",
-        "n_levels",
-        *["term", "kind"] * (naming is not partition),
-    ]
+        columns += ["term", "kind"]
     table = pd.concat([each[columns] for each in tables], ignore_index=True)
     return table.assign(
         cluster=pd.Series([partition.names[at] for at in table["cluster"]], dtype=str)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _input, _store
 from .._checks import flag
@@ -19,10 +19,11 @@ from .._input.converted import warn_of_numbered_genes
 from .._messages import warn
 from .._names import listed
 from .._store import Fields, Partition, Space
+from .._store.columns import categories, obs_column, one_to_one
 from .._store.encode import batches_of, short_names_by_hand
 from .._store.genes import Groups, encode_genes
 from .._store.layout import GENES, GENES_SUFFIX, PARTITIONS, TREE_SUFFIX, entries, parent_of
-from .._store.record import edited_columns
+from .._store.record import edited_columns, record_of
 from .._store.tables import text_array
 from .._store.tree import node_genes, open_tree
 from ._options import read_groupby
@@ -130,23 +131,20 @@ def _name(
 ) -> Iterator[Fields]:
     """The gene names of a partition, of its tree, and of those that were made from it."""
     adata, key, is_ours = partition.adata, partition.key, partition.stored is not None
-    parent = partition.parent_key
     groups = Groups(
         key=key,
         codes=partition.codes,
         names=partition.names,
         colors=partition.colors,
-        clusters=_store.read_partition(adata, parent).codes
-        if parent and parent in adata.obs
-        else partition.stored_codes
-        if partition.is_edited
-        else None,
+        clusters=_clusters_within(partition),
         batches=batches_of(partition.space) if is_ours else None,
-        short=short_names_by_hand(partition) if is_ours and not partition.space.measured else None,
+        short=short_names_by_hand(partition) if _takes_short_names(partition) else None,
     )
     yield from encode_genes(groups, space, features, params)
     if key in adata.obs:
-        yield Fields(key, uns={"_colors": text_array(_store.category_colors(adata, key).values())})
+        usual = dict(zip(partition.names, partition.colors, strict=True))
+        colors = _store.category_colors(adata, key, usual)
+        yield Fields(key, uns={"_colors": text_array(colors.values())})
     if (tree := open_tree(partition, partition)) is not None and tree.fits:
         yield Fields(
             key + TREE_SUFFIX, uns={"": {**tree.entry, **node_genes(tree, space, features)}}
@@ -158,6 +156,27 @@ def _name(
                 yield from _name(child, space, features, {**params, "inherited": True})
 
 
+def _clusters_within(partition: Partition) -> NDArray[np.integer] | None:
+    """Each row's cluster, if the groups were made from clusters."""
+    adata, parent = partition.adata, partition.parent_key
+    if parent is not None and parent in adata.obs:
+        return _store.read_partition(adata, parent).codes
+    return partition.stored_codes if partition.is_edited else None
+
+
+def _takes_short_names(partition: Partition) -> bool:
+    """Genes replace an embedding's short names, unless the user has made that column their own."""
+    adata, column = partition.adata, f"{partition.key}_short"
+    if partition.stored is None or partition.space.measured:
+        return False
+    if column not in adata.obs:
+        return True
+    if "_short" not in record_of(adata, partition.key).obs:
+        return False
+    codes = np.where(partition.codes >= 0, categories(obs_column(adata, column)).codes, -1)
+    return partition.is_edited or one_to_one(partition.codes, codes) is not None
+
+
 def _inherits_genes(adata: AnnData, key: str) -> bool:
     """Unless the user has annotated it, or it is out of date."""
     name = key + GENES_SUFFIX
@@ -165,6 +184,5 @@ def _inherits_genes(adata: AnnData, key: str) -> bool:
         return False
     if name not in entries(adata, GENES):
         return name not in adata.obs and name not in adata.uns
-    return bool(adata.uns[name]["params"].get("inherited", False)) and not edited_columns(
-        adata, name
-    )
+    is_inherited = adata.uns[name]["params"].get("inherited", False)
+    return bool(is_inherited) and not edited_columns(adata, name)

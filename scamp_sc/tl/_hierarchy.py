@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from .. import _input, _store
 from .._checks import flag
-from .._core.examples import Examples, pick_examples
+from .._core.examples import pick_examples
 from .._core.settings import Resources
 from .._messages import warn
 from .._names import listed
@@ -20,7 +20,7 @@ from .._store.columns import one_to_one, recoded
 from .._store.foreign import find_space, fit_space, refuse_incomplete
 from .._store.groups import groups_in
 from .._store.layout import CUT, STAMP_SUFFIX, TREE, TREE_SUFFIX, entries, parent_of
-from .._store.pieces import regrouped
+from .._store.pieces import without_empty
 from .._store.tree import encode_tree
 from .._tree import build_hierarchy
 from ._options import Seed, Unset, optional_count, options_for, read_groupby, resolve_seed
@@ -142,9 +142,11 @@ def grow_tree(
         if is_stored
         else pick_examples(cells, partition.codes, len(partition.names))
     )
+    filled, position = without_empty(clusters)
     built = build_hierarchy(
         cells,
-        *_without_empty(partition, clusters),
+        recoded(partition.codes, position),
+        filled,
         space.units,
         n_leaves=n_leaves,
         seed=seed,
@@ -168,12 +170,6 @@ def _space(partition: Partition, options: dict[str, Any]) -> Space:
         return space
     options = options_for(space.source)  # its values have changed, and there has been a warning
     return fit_space(adata, rows, key + TREE_SUFFIX, features=space.features_left, **options)
-
-
-def _without_empty(partition: Partition, clusters: Examples) -> tuple[Any, Examples]:
-    is_filled = clusters.sizes > 0
-    number = np.where(is_filled, is_filled.cumsum() - 1, -1)
-    return recoded(partition.codes, number), regrouped(clusters, number, int(is_filled.sum()))
 
 
 def _outdate_cuts(new: StoredTree) -> list[Fields]:

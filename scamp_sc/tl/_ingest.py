@@ -118,10 +118,8 @@ def ingest(
         raise ValueError("`adata` has no rows to label. Check the selection that made it.")
     rows = _input.choose_rows(adata, mask_obs)
     resources = check_resources(n_jobs, executor, False)
-    known, source = (
-        reference.space,
-        Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw),
-    )
+    known = reference.space
+    source = Source.from_options(use_rep=use_rep, layer=layer, use_raw=use_raw)
     projection = None if source.kind == "obsm" else _projection(known)
     if use_rep is None and source == Source():
         source = known.source if projection is None else projection.source
@@ -189,6 +187,8 @@ def _projection(space: Space) -> Projection | None:
     source, adata, stored = space.source, space.adata, space.projection
     is_whole = stored is not None and bool(stored.target_sum or stored.values_were)
     if is_whole or source.kind != "obsm" or source.key not in adata.obsm:
+        return stored
+    if not space.is_intact:  # today's loadings lead to other components
         return stored
     components = find_features(space.features, source.names(adata), str(source))
     return _input.recover_projection(adata, source.key, components) or stored

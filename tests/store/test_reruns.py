@@ -144,3 +144,44 @@ def test_short_names_by_hand_outlast_annotating_and_reach_cuts_and_new_cells():
         assert (names == "mine").equals(adata.obs["truth"] == "0")
         assert names[names != "mine"].str.match(r"g\d+\+").all()
     assert not adata.obs["scamp_4_short"].str.contains("PC").any()
+
+
+def test_one_short_name_for_several_clusters_is_shown_and_outlasts_annotating():
+    adata = run(counts(), n_pcs=4)
+    mine = adata.obs["scamp_short"] = adata.obs["scamp"].map({"0": "T", "1": "T", "2": "B"})
+    ss.tl.annotate(adata)
+    assert adata.obs["scamp_short"].equals(mine)
+    assert ss.get.clusters(adata)["short"].tolist() == ["T", "T-1", "B"]
+
+
+def test_renamed_gene_labels_keep_their_levels():
+    adata = run(counts(), n_pcs=4)
+    ss.tl.annotate(adata)
+    levels = ss.get.levels(adata)
+    adata.obs["scamp_markers"] = adata.obs["scamp_markers"].cat.rename_categories(list("xyz"))
+    pd.testing.assert_frame_equal(ss.get.levels(adata), levels)
+    assert ss.get.clusters(adata)["markers"].tolist() == list("xyz")
+
+
+def test_short_names_that_an_old_result_gains_are_its_own_and_the_user_s_are_not(data_folder):
+    adata = ad.read_h5ad(data_folder / "format_1.h5ad")
+    mine = adata.copy()
+    mine.obs["pcs_short"] = "mine"
+    for each in (adata, mine):
+        ss.tl.annotate(each, "pcs")
+    assert (mine.obs["pcs_short"] == "mine").all()
+    assert set(ss.get.clusters(adata, key="pcs")["short"]) == set(adata.obs["pcs_short"].dropna())
+    run(adata, key_added="pcs")
+
+
+def test_ingested_cells_joined_before_their_reference_keep_its_colours_and_can_be_rerun(adata):
+    new = ss.tl.ingest(panel(1), adata, copy=True)
+    parts = [new[new.obs["scamp"] != "0"], adata]
+    both = ad.concat(parts, join="outer", uns_merge="first", index_unique="-")
+    ss.tl.annotate(both)
+    colors = [
+        dict(zip(each.obs["scamp"].cat.categories, each.uns["scamp_colors"], strict=True))
+        for each in (adata, both)
+    ]
+    assert colors[0] == colors[1]
+    assert run(both).obs["scamp_votes"].notna().all()
