@@ -15,7 +15,8 @@ from .._naming import word_clusters
 from .ballots import encode_ballots, pooled_confidence
 from .columns import sizes_of
 from .dendrogram import dendrogram_entry, join_groups, linkage_of
-from .genes import Groups, encode_genes, read_genes
+from .encode_genes import Groups, encode_genes
+from .genes import read_genes
 from .layout import CUT, GENES, GENES_SUFFIX, RUN, STAMP_SUFFIX, TYPES
 from .palette import palette
 from .partition import Partition

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,27 +12,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._checks import optional_flag
-from .._genes import Markers, cluster_moments, describe_by_all, name_by_genes
+from .._genes import Markers, cluster_moments, describe_by_all
 from .._input import Source
 from .._messages import warn
-from .._names import unique_names
-from .._naming.words import UNNAMED
-from .columns import obs_column, one_to_one, positions, recoded, sizes_of
+from .columns import obs_column, one_to_one, positions, recoded
 from .layout import GENES, GENES_SUFFIX, Entry, read_entry
 from .partition import Partition
 from .sources import find_source
 from .space import Space
 from .tables import (
-    boundaries_table,
     by_column,
     categorical,
     feature_table,
     readable_table,
-    text_array,
     texts,
     with_words,
 )
-from .write import Fields, group_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +104,7 @@ class GeneNames:
         if len(stored := self.levels[self.levels["feature"] == feature]):
             return stored
         present = np.flatnonzero(self.partition.sizes)
-        table = _levels_table(self._describe(feature), [feature], texts(present))
+        table = gene_levels_table(self._describe(feature), [feature], texts(present))
         return with_words(table.assign(cluster=table["label"].astype(np.int64)))
 
     def cuts_of(self, feature: str) -> NDArray[np.float64]:
@@ -196,57 +190,9 @@ def feature_spaces(partition: Partition) -> Iterator[Space]:
             yield space_of(partition, source)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Groups:
-    """What naming by genes needs of a partition, which need not be stored yet."""
-
-    key: str
-    codes: NDArray[np.integer]
-    names: Sequence[str]
-    colors: Sequence[str]
-    clusters: NDArray[np.integer] | None  # each row's, where the groups are unions of them
-    batches: NDArray[np.integer] | None
-    short: Sequence[str | None] | None  # to replace, but for those given; None to leave them
-
-
-def encode_genes(
-    groups: Groups, space: Space, features: list[str], params: Mapping[str, Any]
-) -> list[Fields]:
-    """The groups named by some of these features, or by all of them if `params["by_all"]`."""
-    rows, sizes = groups.codes >= 0, sizes_of(groups.codes, len(groups.names))
-    filled: list[int] = np.flatnonzero(sizes).tolist()
-    codes = recoded(groups.codes, positions(sizes > 0))
-    markers, labels, short = name_by_genes(
-        partial(space.blocks, rows, features),
-        codes[rows],
-        features,
-        choose=not params.get("by_all", False),
-        batch=None if groups.batches is None else groups.batches[rows],
-        part=None if groups.clusters is None else groups.clusters[rows],
-    )
-    names, named = [groups.names[at] for at in filled], [features[at] for at in markers.columns]
-    labels, short = (_told_apart(each, names) for each in (labels, short))
-    params = {**params, "groupby": groups.key, "source": str(space.source)}
-    entry = {
-        "params": params | {"target_sum": space.target_sum},
-        "levels": _levels_table(markers, named, labels),
-        "cuts": boundaries_table(dict(enumerate(markers.boundaries)), named),
-        "names": text_array(names),
-        "labels": text_array(labels),
-        "short": text_array(short),
-        "witnesses": space.witnessed(named or features).entry["witnesses"],
-    }
-    colors = [groups.colors[at] for at in filled]
-    obs, uns = group_columns(codes, {"": labels}, colors)
-    results = [Fields(groups.key + GENES_SUFFIX, GENES, obs, uns={**uns, "": entry})]
-    if groups.short is not None:
-        short = unique_names(groups.short[at] or own for at, own in zip(filled, short, strict=True))
-        obs, uns = group_columns(codes, {"_short": short}, colors)
-        results.append(Fields(groups.key, obs=obs, uns=uns))
-    return results
-
-
-def _levels_table(markers: Markers, features: Sequence[str], labels: Sequence[str]) -> pd.DataFrame:
+def gene_levels_table(
+    markers: Markers, features: Sequence[str], labels: Sequence[str]
+) -> pd.DataFrame:
     n_levels = np.array([len(cuts) + 1 for cuts in markers.boundaries], dtype=np.int64)
     term = np.zeros(markers.level.shape, dtype=np.int64)
     for number, terms in enumerate(markers.terms):
@@ -260,16 +206,3 @@ def _levels_table(markers: Markers, features: Sequence[str], labels: Sequence[st
     )
     levels.insert(0, "label", categorical(cluster, labels))
     return levels
-
-
-def _told_apart(labels: Sequence[str], names: Sequence[str]) -> list[str]:
-    """Clusters that no feature separates also carry their names."""
-    times = Counter(labels)
-    if len(labels) == 1:
-        return [labels[0] or UNNAMED]
-    return unique_names(
-        f"no marker (cluster {name})"
-        if text in ("", UNNAMED)
-        else text + (f" (cluster {name})" if times[text] > 1 else "")
-        for text, name in zip(labels, names, strict=True)
-    )

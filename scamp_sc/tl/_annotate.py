@@ -21,11 +21,12 @@ from .._names import listed
 from .._store import Fields, Partition, Space
 from .._store.columns import categories, obs_column, one_to_one
 from .._store.encode import batches_of, short_names_by_hand
-from .._store.genes import Groups, encode_genes
+from .._store.encode_genes import Groups, encode_genes
+from .._store.encode_tree import node_genes
 from .._store.layout import GENES, GENES_SUFFIX, PARTITIONS, TREE_SUFFIX, entries, parent_of
 from .._store.record import edited_columns, record_of
 from .._store.tables import text_array
-from .._store.tree import node_genes, open_tree
+from .._store.tree import open_tree
 from ._options import read_groupby
 
 

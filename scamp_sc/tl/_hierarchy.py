@@ -17,11 +17,11 @@ from .._names import listed
 from .._parallel import count_threads
 from .._store import Fields, Partition, Space, StoredTree
 from .._store.columns import one_to_one, recoded
+from .._store.encode_tree import encode_tree
 from .._store.foreign import find_space, fit_space, refuse_incomplete
 from .._store.groups import groups_in
 from .._store.layout import CUT, STAMP_SUFFIX, TREE, TREE_SUFFIX, entries, parent_of
 from .._store.pieces import without_empty
-from .._store.tree import encode_tree
 from .._tree import build_hierarchy
 from ._options import Seed, Unset, optional_count, options_for, read_groupby, resolve_seed
 

@@ -18,8 +18,8 @@ from .._parallel.dask import reads_on_executor
 from .._store import Fields, Partition, Pieces, Space, StoredTree
 from .._store.batches import encode_batches
 from .._store.columns import recoded
+from .._store.encode_tree import encode_ingested_tree
 from .._store.tables import spread
-from .._store.tree import encode_ingested_tree
 from .._transfer import classify, other_cofactor
 from . import _batches
 from ._options import check_resources, check_run_key, warn_of_erasing
