@@ -65,11 +65,7 @@ def votes_for(
 
 def pooled_confidence(parent: Partition, codes: NDArray[np.integer]) -> NDArray[np.float64]:
     """The share of each row's votes that went to a cluster that overlaps its new group."""
-    while (
-        parent.stored is not None and not parent.has_votes and parent.parent_key in parent.adata.obs
-    ):
-        if parent.kind == TYPES:
-            break
+    while parent.kind != TYPES and not parent.has_votes and parent.parent_key in parent.adata.obs:
         parent = read_partition(parent.adata, str(parent.parent_key))
     if parent.stored is None or f"{parent.key}_confidence" not in parent.adata.obs:
         return np.full(len(codes), np.nan)

@@ -91,10 +91,9 @@ class Partition:
     @property
     def counted(self) -> NDArray[np.intp]:
         """The groups of a table of counts. One that was looked for and not found has a zero."""
-        was_looked_for = self.is_ingested or self.kind == TYPES
-        return (
-            np.arange(len(self.names)) if was_looked_for and not self.sizes.all() else self.present
-        )
+        if (self.is_ingested or self.kind == TYPES) and not self.sizes.all():
+            return np.arange(len(self.names))
+        return self.present
 
     def find(self, wanted: Any, option: str) -> list[int]:
         """The positions of the group, or of the groups, that an option names."""

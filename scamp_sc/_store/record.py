@@ -141,17 +141,20 @@ def edited_columns(adata: Slots, key: str) -> list[str]:
         )
     ]
     if {"", "_label"} <= set(columns) and key not in edited:
-        own, labels = columns[""], columns["_label"]
-        pairs = one_to_one(own.codes, labels.codes)
-        name_of = dict(zip(written["_label"], written[""], strict=False))
-        is_moved = pairs is None or any(
-            name_of.get(str(labels.categories[to]), str(own.categories[at]))
-            != str(own.categories[at])
-            for at, to in pairs.items()
-            if not is_unknown
-        )
-        edited += [key] * is_moved
+        name_of = {} if is_unknown else dict(zip(written["_label"], written[""], strict=False))
+        if not _follows_labels(columns[""], columns["_label"], name_of):
+            edited.append(key)
     return edited
+
+
+def _follows_labels(
+    clusters: pd.Categorical, labels: pd.Categorical, name_of: dict[str, str]
+) -> bool:
+    """Whether every cell still has the cluster that goes with its label."""
+    if (pairs := one_to_one(clusters.codes, labels.codes)) is None:
+        return False
+    found = {str(labels.categories[to]): str(clusters.categories[at]) for at, to in pairs.items()}
+    return all(name_of.get(label, name) == name for label, name in found.items())
 
 
 def written_names(entry: Entry) -> list[str]:

@@ -98,13 +98,8 @@ class Space:
             params |= {"batch_key": batches["key"]} if batches["key"] else {}
         own = None if table.source else spread(table.cells.whole(), table.rows, np.nan)
         source = table.source or Source("obsm", key + PCA_SUFFIX)
-        space = cls(
-            adata,
-            source,
-            entry | {"params": params, "has_batches": batches is not None},
-            table.rows,
-            components=own,
-        )
+        entry |= {"params": params, "has_batches": batches is not None}
+        space = cls(adata, source, entry, table.rows, components=own)
         return space.witnessed(table.features) if own is None else space
 
     @classmethod
@@ -126,11 +121,8 @@ class Space:
         """Any matrix. Raw counts in a wide one are read normalised."""
         matrix = source.matrix(adata)
         is_wide = matrix.shape[1] > MOST_COLUMNS_BY_DEFAULT and source.kind != "obsm"
-        return cls(
-            adata,
-            source,
-            target_sum=find_target_sum(matrix, rows, source.genes(adata)) if is_wide else 0.0,
-        )
+        target_sum = find_target_sum(matrix, rows, source.genes(adata)) if is_wide else 0.0
+        return cls(adata, source, target_sum=target_sum)
 
     def encode(self, key: str) -> tuple[dict[str, Any], dict[str, Any]]:
         """What a result under `key` stores of its Space: in its entry, and in `obsm`."""
@@ -201,10 +193,15 @@ class Space:
     def is_there(self) -> bool:
         return self.components is not None or self.source in all_sources(self.adata)
 
+    @property
+    def _is_computed(self) -> bool:
+        """Whether the values are components that the AnnData does not hold."""
+        return self.components is not None or (not self.is_there and self.projection is not None)
+
     @cached_property
     def headers(self) -> list[str]:
         """All columns' names, which may repeat. A gene without a symbol keeps its own name."""
-        if (not self.is_there and self.projection is not None) or self.components is not None:
+        if self._is_computed:
             return self.features
         if self.symbols is None:
             return texts(self.source.headers(self.adata))
@@ -283,7 +280,7 @@ class Space:
             yield take_columns(normalise(block, self.target_sum, self._is_gene), columns)
 
     def _columns(self, features: Iterable[object]) -> NDArray[np.intp]:
-        if self.components is not None or (not self.is_there and self.projection is not None):
+        if self._is_computed:
             return find_features(features, self.features, "the clustered features")
         return self.source.find(self.adata, features, self.names)
 
@@ -331,13 +328,10 @@ class Space:
 
     def _read_rows(self, rows: NDArray[np.intp], features: list[str]) -> NDArray[np.floating]:
         matrix, columns = self.source.matrix(self.adata), self._columns(features)
+        if isinstance(matrix, pd.DataFrame):  # its other columns may hold text
+            return read_rows(matrix.iloc[:, columns], rows)
         if not self.target_sum:
-            is_table = isinstance(matrix, pd.DataFrame)  # its other columns may hold text
-            return (
-                read_rows(matrix.iloc[:, columns], rows)
-                if is_table
-                else read_rows(matrix, rows)[:, columns]
-            )
+            return read_rows(matrix, rows)[:, columns]
         values = csr_matrix(read_rows(matrix, rows), dtype=np.float64)
         return np.asarray(normalise(values, self.target_sum, self._is_gene)[:, columns].toarray())
 
@@ -353,10 +347,12 @@ class Space:
             self._warn_of_change(changed)
 
     def _warn_of_change(self, features: list[str]) -> None:
+        way_out = "Keep the earlier values in a layer or in `raw`, where they will be found"
+        if self.source.kind == "obsm":
+            way_out = "Store new values under another key"
         warn(
             f"The values of {listed(features)} in {self.source} have changed since the result was "
-            "made, so its boundaries do not apply to them. Keep the earlier values in a layer or "
-            "in `raw`, where they will be found, or make the result again."
+            f"made, so its boundaries do not apply to them. {way_out}, or make the result again."
         )
 
 
@@ -369,11 +365,9 @@ def held_projection(adata: AnnData, source: Source, features: list[str]) -> Proj
     """The map to these columns of `source`, if that is the PCA which a result holds."""
     key = source.key.removesuffix(PCA_SUFFIX)
     entry = read_entry(adata, key, RUN) if source.kind == "obsm" and key != source.key else None
-    if (
-        entry is None
-        or entry.get("source", {}).get("kind") != OWN_PCA
-        or is_joined(adata, key, entry)
-    ):
+    if entry is None or is_joined(adata, key, entry):
+        return None
+    if entry.get("source", {}).get("kind") != OWN_PCA:
         return None
     holder = Space(adata, source, entry)
     columns = pd.Index(holder.features).get_indexer(pd.Index(features))

@@ -14,6 +14,7 @@ from .tables import text_array, texts
 _N_CELLS, _MOST_FEATURES = 128, 100
 _ROUNDING = 1e-3  # of a feature's largest value
 _RELATED = 0.7  # the correlation of a feature with what a transform makes of it
+_RELATED_DISTANCES = 0.5  # and that of the cells' distances in two embeddings
 _FEWEST_TO_RELATE = 10
 
 Reader = Callable[[NDArray[np.intp], list[str]], NDArray[np.floating]]
@@ -43,9 +44,10 @@ class Witnesses(NamedTuple):
         rows = self.rows if is_in_place else np.flatnonzero(obs_names.isin(names))
         if not (len(rows) and features):
             return None
-        first = {name: at for at, name in reversed(list(enumerate(names)))}
-        which = np.array([first[name] for name in texts(obs_names[rows])])
-        which = np.arange(len(rows)) if is_in_place else which
+        if is_in_place:
+            which = np.arange(len(rows))
+        else:
+            which = np.array([names.index(name) for name in texts(obs_names[rows])])
         then, now = self.values[which][:, is_held], read(rows, features)
         room = _ROUNDING * np.abs(np.nan_to_num(self.values[:, is_held])).max(axis=0)
         with np.errstate(invalid="ignore", over="ignore"):
@@ -61,6 +63,12 @@ class Witnesses(NamedTuple):
 
 
 def _are_related(then: NDArray[np.floating], now: NDArray[np.floating]) -> bool:
+    """Whether these are the same cells: transformed feature by feature, or embedded anew."""
+    from scipy.spatial.distance import pdist  # slow to import
+
+    if len(then) < _FEWEST_TO_RELATE:
+        return False
     with np.errstate(all="ignore"):
-        correlations = pd.DataFrame(then).rank().corrwith(pd.DataFrame(now).rank())
-    return len(then) >= _FEWEST_TO_RELATE and bool(correlations.abs().median() > _RELATED)
+        by_feature = pd.DataFrame(then).rank().corrwith(pd.DataFrame(now).rank())
+        by_distance = pd.Series(pdist(then)).corr(pd.Series(pdist(now)))
+    return bool(by_feature.abs().median() > _RELATED or by_distance > _RELATED_DISTANCES)

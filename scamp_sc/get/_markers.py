@@ -17,6 +17,7 @@ from .._input import Source
 from .._input.choose import MOST_COLUMNS_BY_DEFAULT
 from .._input.scaling import find_scaling
 from .._store import Partition, Space, feature_spaces, read_partition, space_of
+from .._store.sources import all_sources
 from .._store.tables import by_column
 
 _NONE_AT_ALL = 1e-9  # stands in for a mean of zero, as in scanpy
@@ -110,8 +111,9 @@ def _candidates(partition: Partition) -> Iterator[Space]:
     for space in feature_spaces(partition):
         if (space.measured or space.source.kind != "obsm") and space.names:
             yield space
-    for name in filter(None, list(partition.adata.layers.keys())):
-        yield space_of(partition, Source("layer", name))
+    for source in all_sources(partition.adata):
+        if source.kind == "layer":
+            yield space_of(partition, source)
 
 
 def _table(partition: Partition, space: Space, n: int | None) -> pd.DataFrame | None:

@@ -141,7 +141,10 @@ def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
     partition = read_partition(adata, key)
     genes = read_genes(partition)
     columns: dict[str, Any] = {"size": partition.sizes}
-    if partition.stored is not None or (stamps_of(adata, key) and f"{key}_confidence" in adata.obs):
+    # An inner join with another tool's clusters drops the ingested cells' confidence.
+    is_expected = partition.stored is not None and not partition.is_ingested
+    is_ours = partition.stored is not None or stamps_of(adata, key)
+    if is_expected or (is_ours and f"{key}_confidence" in adata.obs):
         means = pd.Series(partition.confidence).groupby(partition.codes).mean()
         columns["confidence"] = means.reindex(range(len(partition.names))).to_numpy()
     if genes is not None:

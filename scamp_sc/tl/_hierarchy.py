@@ -136,12 +136,10 @@ def grow_tree(
     refuse_incomplete(np.ones_like(complete), complete, str(space.source))
 
     # Cells that share their clusters' stored examples, as ingested ones do, get the same lineages.
-    is_stored = partition.stored is not None and space is partition.space
-    clusters = (
-        partition.examples
-        if is_stored
-        else pick_examples(cells, partition.codes, len(partition.names))
-    )
+    if partition.stored is not None and space is partition.space:
+        clusters = partition.examples
+    else:
+        clusters = pick_examples(cells, partition.codes, len(partition.names))
     filled, position = without_empty(clusters)
     built = build_hierarchy(
         cells,
@@ -162,10 +160,10 @@ def _space(partition: Partition, options: dict[str, Any]) -> Space:
     adata, key, rows = partition.adata, partition.key, partition.codes >= 0
     if any(option is not None for option in options.values()):
         return fit_space(adata, rows, key + TREE_SUFFIX, **options)
-    is_ours = partition.stored is not None
-    space = (
-        partition.space if is_ours else find_space(adata, key, partition.codes, key + TREE_SUFFIX)
-    )
+    if partition.stored is not None:
+        space = partition.space
+    else:  # not that of its earlier tree
+        space = find_space(adata, key, partition.codes, key + TREE_SUFFIX)
     if space.is_intact:
         return space
     options = options_for(space.source)  # its values have changed, and there has been a warning

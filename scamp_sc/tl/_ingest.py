@@ -150,7 +150,9 @@ def ingest(
             reference_adata=adata_ref,
         )
 
-    pieces, tree = Pieces.read(reference.entry), _carried_tree(reference)
+    tree = _guiding_tree(reference)
+    is_cut = tree is not None and tree.owner is not reference
+    pieces = Pieces.read((reference if tree is None else tree.owner).entry)
     found = classify(
         pieces.examples,
         known.units,
@@ -167,7 +169,10 @@ def ingest(
         )
     codes = spread(recoded(found.cluster, pieces.group), table.rows, -1)
     confidence = spread(found.confidence.astype(np.float64), table.rows, np.nan)
-    if projection is not None and tree is None:
+    if tree is not None and found.leaf is not None:
+        leaf = spread(recoded(found.leaf, tree.tree.leaves), table.rows, -1)
+        codes = recoded(leaf, tree.group_of_any_leaf) if is_cut else codes
+    elif projection is not None:
         refine(adata, source, reference, codes, confidence, resources)
 
     aligned = None if batches is None else encode_batches(batches, known.batches)
@@ -175,8 +180,7 @@ def ingest(
     results = _store.encode_ingested(key_added, space, reference, codes)
     results[0].obs["_confidence"] = confidence
     results[0].obs["_outlier"] = spread(found.outlier, table.rows, False)
-    if tree is not None and found.leaf is not None:
-        leaf = spread(recoded(found.leaf, tree.tree.leaves), table.rows, -1)
+    if tree is not None and not is_cut:
         results.append(encode_ingested_tree(tree, key_added, space, leaf))
     del found, codes, confidence  # of millions of rows, they weigh
     return _store.commit(adata, results[0], *_where_free(adata, results[1:]), copy=copy)
@@ -194,10 +198,13 @@ def _projection(space: Space) -> Projection | None:
     return _input.recover_projection(adata, source.key, components) or stored
 
 
-def _carried_tree(reference: Partition) -> StoredTree | None:
-    tree = _store.fitting_tree(reference)
-    if tree is None or tree.owner is not reference:
+def _guiding_tree(reference: Partition) -> StoredTree | None:
+    """The tree whose leaves the new cells get. A cut goes by those, as it would after `tl.cut`."""
+    if (tree := _store.fitting_tree(reference)) is None:
         return None
+    if tree.owner is not reference:
+        is_whole = (tree.group_of_any_leaf[tree.tree.leaves] >= 0).all()
+        return tree if is_whole and tree.shares_space else None
     if not tree.shares_space and reference.stored is not None:
         warn(
             f"The tree of {reference.key!r} was built on other values than its clusters, so the "

@@ -121,9 +121,7 @@ def test_what_stands_on_replaced_components_keeps_them(tmp_path):
     before = ss.get.aligned(adata, key="type_5")
     run(adata, mask_var=np.arange(150) >= 30, n_pcs=4)
     assert not np.allclose(ss.get.aligned(adata), before)
-    pd.testing.assert_frame_equal(
-        ss.get.aligned(saved_and_read(adata, tmp_path), key="type_5"), before
-    )
+    assert np.array_equal(ss.get.aligned(saved_and_read(adata, tmp_path), key="type_5"), before)
 
 
 def test_a_dendrogram_of_the_user_s_stays():

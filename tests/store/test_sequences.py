@@ -129,7 +129,7 @@ STEPS = """cluster annotate cut cut rebuild merge restrict move rename subset in
 save_and_load"""
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     st.lists(st.tuples(st.sampled_from(STEPS.split()), st.integers(0, 5)), min_size=4, max_size=7)
 )

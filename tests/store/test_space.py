@@ -142,3 +142,35 @@ def test_the_adaptive_method_takes_markers_for_an_embedding_in_every_tool():
     ss.tl.cut(adata, 2)
     assert np.array_equal(ss.get.aligned(adata, key="scamp_2"), adata.X)
     assert not ss.get.tree(adata)["label"].str.contains(r"\+").any()
+
+
+def test_components_that_were_worked_out_anew_for_a_subset_are_noticed():
+    adata = wrap(np.zeros((300, 1)))
+    rng = np.random.default_rng(0)
+    embedding = rng.normal(size=(300, 8)) + 12 * np.eye(8)[np.arange(300) % 3]
+    adata.obsm["X_mine"] = embedding
+    subset = run(adata, use_rep="X_mine")[np.arange(300) % 3 > 0].copy()
+    turn, _ = np.linalg.qr(rng.normal(size=(8, 8)))
+    subset.obsm["X_mine"] = (subset.obsm["X_mine"] - embedding.mean(axis=0)) @ turn / 4
+    with pytest.warns(UserWarning, match="have changed since"):
+        ss.tl.cut(subset, 2)
+    assert subset.obs["scamp_2"].tolist() == subset.obs["scamp"].tolist()
+
+
+def test_an_ingested_cut_is_the_cut_of_the_ingested_clusters():
+    reference, new = run(panel()), panel(1)
+    ss.tl.cut(reference, 9)
+    ss.tl.ingest(new, reference)
+    cut = ss.tl.cut(new, 9, copy=True).obs["scamp_9"]
+    ss.tl.ingest(new, reference, key="scamp_9")
+    assert new.obs["scamp_9"].equals(cut)
+    both = ad.concat([reference, new], uns_merge="first", index_unique="-")
+    assert ss.get.clusters(both, key="scamp_9")["size"].sum() == both.n_obs
+
+
+def test_cells_ingested_from_another_tool_s_clusters_can_be_joined_to_them():
+    reference, new = panel(), panel(1)
+    ss.tl.ingest(new, reference, key="truth", key_added="type")
+    reference.obs["type"] = reference.obs["truth"]
+    both = ad.concat([new, reference], uns_merge="first", index_unique="-")
+    assert ss.get.clusters(both, key="type")["size"].tolist() == [240, 160, 100]
