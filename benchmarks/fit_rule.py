@@ -37,6 +37,8 @@ from scamp_sc._prepare import Units
 
 MOST_ROWS = 30_000
 N_RUNS = 4
+LEFT_OUT = (*UNSCORED, "flow_tcells_4labs")  # which needs its batches aligned
+WRONG_JOIN_ON_MARKERS = 1.5  # times a wrong split: a join is final, and draws more joins after it
 UNUSED_ON_MARKERS = ("axis", "share")  # with them, large populations split by single markers
 WEIGHTS = {True: "MARKER_WEIGHTS", False: "EMBEDDING_WEIGHTS"}
 
@@ -85,6 +87,7 @@ def fit(files: list[Floats], measured: bool) -> tuple[float, ...]:
     """Logistic regression, in which a pair weighs as much as its smaller side."""
     table = np.concatenate(files)
     terms, is_distinct, stake = table[:, :-2], table[:, -2], table[:, -1]
+    stake = stake * (WRONG_JOIN_ON_MARKERS if measured else 1.0) ** is_distinct
 
     def loss(weights: Floats) -> float:
         odds = terms @ weights
@@ -99,7 +102,7 @@ def fit(files: list[Floats], measured: bool) -> tuple[float, ...]:
 
 def scores(adata: ad.AnnData) -> dict[str, float]:
     """The means of two seeds, and how well those agree."""
-    options = rep_of(adata) | {"n_jobs": 1, "progress": False, "copy": True}
+    options = {"use_rep": "X"} | rep_of(adata) | {"n_jobs": 1, "progress": False, "copy": True}
     runs = [ss.tl.scamp(adata, rng=seed, **options) for seed in range(2)]
     first, second = found = [run.obs["scamp"].cat.codes.to_numpy(np.int64) for run in runs]
     sure = np.all([run.obs["scamp_confidence"] > 0.9 for run in runs], axis=0)
@@ -122,7 +125,7 @@ def main() -> None:
 
     kinds: dict[bool, dict[Path, Floats]] = {True: {}, False: {}}
     for path in labelled_files(args.data):
-        if path.stem not in UNSCORED and "truth" in (adata := ad.read_h5ad(path)).obs:
+        if path.stem not in LEFT_OUT and "truth" in (adata := ad.read_h5ad(path)).obs:
             measured, truth = not rep_of(adata), pd.factorize(adata.obs["truth"])[0]
             kinds[measured][path] = examples(matrix_of(adata), truth, measured)
     for measured, files in kinds.items():

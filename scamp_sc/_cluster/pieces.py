@@ -11,18 +11,20 @@ from .._jit import kernel
 Values = NDArray[np.float32]
 Codes = NDArray[np.int32]
 
-_ROWS_A_PIECE = 40  # from which its centre is learned
+_ROWS_A_PIECE = 50  # from which its centre is learned
 _ROUGH_PIECES = 16
+_REMOTE_SHARE = 0.003
 _LLOYD_STEPS = 3
 _BLOCK_ROWS = 128
 
 
 def drawing_odds(values: Values, rng: np.random.Generator) -> Values:
-    """Half are even, and half go to remote rows, or a rare population would get no piece."""
+    """Even, but that the most remote rows are always drawn: a rare population needs a piece."""
     centres = find_centres(values, np.ones(len(values), np.float32), _ROUGH_PIECES, rng)
     offsets = values - centres[two_nearest(values, centres, np.arange(len(centres), dtype="i4"))[0]]
-    remoteness = np.einsum("ij,ij->i", offsets, offsets).astype(np.float64) ** 2 + 1e-100
-    return np.asarray(1 + remoteness / remoteness.mean(), np.float32)
+    remoteness = np.einsum("ij,ij->i", offsets, offsets)
+    is_remote = remoteness > np.quantile(remoteness, 1 - _REMOTE_SHARE)
+    return np.where(is_remote, 1 / _REMOTE_SHARE, 1).astype(np.float32)
 
 
 def find_centres(values: Values, odds: Values, n_pieces: int, rng: np.random.Generator) -> Values:

@@ -7,8 +7,8 @@ recognises an instrument's artefact in a column.
 # ----- The rule of `distinct.py`. `benchmarks/fit_rule.py` fits these weights and prints them.
 # They weigh the logs of gap, axis, share, contact and width, and the last is the constant.
 
-MARKER_WEIGHTS = (3.06, 0.0, 0.0, -0.6, 1.22, -0.63)
-EMBEDDING_WEIGHTS = (0.82, 2.18, 0.52, -0.45, 1.71, 0.6)
+MARKER_WEIGHTS = (2.62, 0.0, 0.0, -0.65, 2.2, -2.1)
+EMBEDDING_WEIGHTS = (0.69, 2.14, 0.57, -0.6, 1.83, 0.57)
 
 WIDEST = 7.0
 """A valley so many standard deviations wide is empty, and a wider one says no more."""
