@@ -22,11 +22,11 @@ from .._prepare import Units
 from ..stats import dip_test
 
 _RAREST = 1 / 30_000  # of the rows
-_SUSPECTS = 0.004  # of the rows: the farthest from their centres, searched with those that fit none
-_FRINGE = 4  # times as many of the outermost rows show whether a shell is empty
+_SUSPECTS = 0.01  # of the rows: the farthest from their centres, searched with those that fit none
+_FRINGE = 2  # times as many of the outermost rows show whether a shell is empty
 _MANY_CLUMPS = 10  # among so many, a group must be larger or farther than the usual one:
 _LARGER, _FARTHER = 1.6, 3.0  # so many times
-_MOST_SEARCHED = 2000  # rows
+_MOST_SEARCHED, _ROWS_AT_ONCE = 3000, 256  # rows
 
 
 def residual_round(
@@ -115,20 +115,24 @@ class _Search:
         """The centres of the balls that stand apart among the suspects, tightest first."""
         from scipy.spatial.distance import cdist
 
-        drawn = self._rng.permutation(self._suspects)[:_MOST_SEARCHED]
+        drawn = self._suspects[self._rng.permutation(len(self._suspects))[:_MOST_SEARCHED]]
         points = np.unique(drawn, axis=0)  # a copy is no second witness
-        apart = cdist(points, points).astype(np.float32)
-        ordered = np.pad(np.sort(apart), ((0, 0), (0, 1)), constant_values=np.inf)
-        counts = self._ball(ordered, 3)
-        radii, is_tried = ordered[np.arange(len(points)), counts - 1], counts == 0
+        balls = []
+        for some in np.array_split(points, len(points) // _ROWS_AT_ONCE + 1):
+            ordered = np.sort(cdist(some, points).astype(np.float32))
+            ordered = np.pad(ordered, ((0, 0), (0, 1)), constant_values=np.inf)
+            count, each = self._ball(ordered, 3), np.arange(len(some))
+            balls.append((count, ordered[each, count - 1], ordered[each, count]))
+        counts, radii, gaps = map(np.concatenate, zip(*balls, strict=True))
+        is_tried = counts == 0
         seeds, centres = [], []
         for seed in radii.argsort(kind="stable"):
             if not is_tried[seed]:
-                is_inside = apart[seed] <= radii[seed]
+                is_inside = cdist(points[[seed]], points)[0].astype(np.float32) <= radii[seed]
                 is_tried |= is_inside
                 seeds.append(seed)
                 centres.append(points[is_inside].mean(axis=0))
-        least, gaps = np.full(len(seeds), self._least), ordered[seeds, counts[seeds]]
+        least, gaps = np.full(len(seeds), self._least), gaps[seeds]
         # In a table that was resampled, every far row is a clump of near copies.
         is_clump = radii[seeds] < self._cluster_radius / 2
         if is_clump.sum() >= _MANY_CLUMPS:
