@@ -25,7 +25,7 @@ _RAREST = 1 / 30_000  # of the rows
 _SUSPECTS = 0.01  # of the rows: the farthest from their centres, searched with those that fit none
 _FRINGE = 2  # times as many of the outermost rows show whether a shell is empty
 _MANY_CLUMPS = 10  # among so many, a group must be larger or farther than the usual one:
-_LARGER, _FARTHER = 1.6, 3.0  # so many times
+_LARGER, _FARTHER = 1.6, 4.0  # so many times
 _MOST_SEARCHED, _ROWS_AT_ONCE = 3000, 256  # rows
 
 
