@@ -17,6 +17,8 @@ from .gates import Gate, Verdict, fit_gates
 from .levels import Floats, Levels, Sample, gene_levels, protein_levels
 
 _SAMPLED_CELLS, _SAMPLED_VALUES, _LEAST_OF_A_LEAF = 40_000, 2_000_000, 100
+_LEAST_HELD = 0.5  # of a type's cells
+_LEAST_STEP = 1 / 6  # of a panel's typical step from off to on
 
 
 class Panel(NamedTuple):
@@ -34,7 +36,7 @@ class Typing(NamedTuple):
     held: Floats  # types × markers: the share of the type's cells in which the term holds, or NaN
     runner_up: NDArray[np.intp]  # the type that comes second in most of each type's cells, or -1
     overlap: Floats  # types × types: of the cells that may be either, the share that may be both
-    lacking: Floats  # the share of each type's cells that it has in spite of a missing gene
+    is_weak: NDArray[np.bool_]  # types × markers: a needed marker that most of the cells lack
 
 
 class _Choice(NamedTuple):
@@ -66,7 +68,7 @@ def assign_types(
     label = partial(_label, levels, gates)
     blocks = panel.cells.only_columns(is_marker).map(label, leaf, resources=resources)
     chosen, confidence = map(np.concatenate, zip(*blocks, strict=True))
-    return Typing(chosen, confidence, *_review(levels, gates, sample))
+    return Typing(chosen, confidence, *_review(levels, gates, sample, panel.genes))
 
 
 def _draw_sample(
@@ -116,18 +118,23 @@ def _choose(gates: list[Gate], cells: Floats, leaf: NDArray[np.integer]) -> _Cho
 
 
 def _review(
-    levels: Levels, gates: list[Gate], sample: Sample
-) -> tuple[Floats, Floats, NDArray[np.intp], Floats, Floats]:
+    levels: Levels, gates: list[Gate], sample: Sample, genes: bool
+) -> tuple[Floats, Floats, NDArray[np.intp], Floats, NDArray[np.bool_]]:
     """The fields of `Typing` that describe the types."""
     cells, weights = levels.of_cells(sample.values, sample.leaf), sample.weights
     choice, n_types = _choose(gates, cells, sample.leaf), len(gates)
     thresholds, held = np.full((2, n_types, len(cells)), np.nan)
-    lacking = np.zeros(n_types)
+    is_weak = np.zeros(held.shape, bool)
     for at, (gate, verdict) in enumerate(zip(gates, choice.verdicts, strict=True)):
         thresholds[at, gate.markers] = gate.threshold
         if (own := weights * (choice.type == at)).any():
             held[at, gate.markers] = verdict.holds @ own / own.sum()
-            lacking[at] = (verdict.lacks_one & ~verdict.is_dim) @ own / own.sum()
+            on = gate.markers[: gate.n_positive]
+            rise = cells[on] @ own / own.sum() - levels.background[on]
+            # A gene may be seldom detected, and the user's own boundary is not doubted.
+            is_faint = (rise < _LEAST_STEP * levels.step[on]) & np.isinf(levels.highest_gate[on])
+            weak = (held[at, on] < _LEAST_HELD) | (is_faint & (not genes))
+            is_weak[at, on] = weak & (weak.sum() > gate.n_spare)
 
     scores = np.array([gate.score(cells) for gate in gates])
     scores[np.arange(n_types)[:, None] == choice.type] = -np.inf
@@ -138,4 +145,4 @@ def _review(
 
     both = (choice.is_allowed * weights) @ choice.is_allowed.T
     either = both.diagonal() + both.diagonal()[:, None] - both
-    return thresholds, held, runner_up, both / np.maximum(either, 1), lacking
+    return thresholds, held, runner_up, both / np.maximum(either, 1), is_weak

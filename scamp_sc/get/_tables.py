@@ -100,7 +100,7 @@ def levels(adata: AnnData, *, key: str = "scamp", markers: bool | None = None) -
     )
 
 
-def clusters(adata: AnnData, *, key: str = "scamp") -> pd.DataFrame:
+def clusters(adata: AnnData, key: str = "scamp") -> pd.DataFrame:
     """A summary of each cluster.
 
     Parameters

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,7 @@ from ._options import check_not_an_ancestor, read_groupby
 
 _UNKNOWN_COLOR = "#808080"
 _MOST_OVERLAP = 0.75  # of the cells that may be either of two types, the share that may be both
-_MOST_LACKING = 0.5  # of a type's cells
-_FEWEST_TO_DOUBT = 10  # cells
+_FEWEST_TO_DOUBT, _LEAST_TO_DOUBT = 10, 0.01  # cells, or this share of them
 
 
 def cell_types(
@@ -51,7 +51,9 @@ def cell_types(
     may hold both `"T"` and `"Treg"`.
 
     The new column serves as `key` in `get`, `pl` and :func:`ingest`, and stays when the clusters
-    are made again. :func:`scamp_sc.get.clusters` shows how well each type's markers held.
+    are made again. :func:`scamp_sc.get.clusters` shows how well each type's markers held:
+    the share of its cells that are judged to have each, which for a gene is far more than the share
+    in which it was detected.
 
     Parameters
     ----------
@@ -140,11 +142,11 @@ def _warn_of_doubts(table: MarkerTable, features: list[str], typing: Typing) -> 
             "parts them, or make them one type."
         )
     sizes = sizes_of(typing.type, len(types) + 1)[:-1]
-    for at in np.flatnonzero((typing.lacking > _MOST_LACKING) & (sizes >= _FEWEST_TO_DOUBT)):
-        held = np.where(signs[at] > 0, typing.held[at], np.inf)
-        weak = np.flatnonzero(held <= max(held.min(), 1 - _MOST_LACKING))
+    fewest = min(_FEWEST_TO_DOUBT, _LEAST_TO_DOUBT * (typing.type >= 0).sum())
+    for at in np.flatnonzero(typing.is_weak.any(axis=1) & (sizes >= fewest)):
         warn(
-            f"Most cells of {types[at]!r} lack {listed(features[each] for each in weak)}, and have "
-            "the type by its other genes. That is right if a stimulus switched the gene off. "
-            "Otherwise add a row for what those cells are."
+            f"{types[at]!r} may be wrong: most of its {sizes[at]:,} cells have little or no "
+            f"{listed(compress(features, typing.is_weak[at]))}, and have the type by its other "
+            "markers. That is right if a stimulus switched the marker off. Otherwise add a row for "
+            "what those cells are, or a negative marker that rules them out."
         )

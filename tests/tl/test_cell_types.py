@@ -161,9 +161,17 @@ def test_dropout_does_not_defeat_a_gene():
     assert (adata.obs["scamp_types"][:800] == "unknown").mean() > 0.98
 
 
+def test_a_type_that_rests_on_a_protein_s_background_is_never_given_in_silence(blood):
+    is_b = (blood.obs["truth"] == "B").to_numpy()
+    blood.X[:, PROTEINS.index("CD34")] *= 0.2
+    blood.X[is_b, PROTEINS.index("CD34")] += 0.4
+    with pytest.warns(UserWarning, match="'stem' may be wrong.* little or no 'CD34'"):
+        ss.tl.cell_types(run(blood), {"stem": "CD34 CD45RA CD3-"})
+
+
 def test_a_gene_that_a_stimulus_switched_off_does_not_defeat_a_type():
     adata = _counts(stimulated=0.7)
-    with pytest.warns(UserWarning, match="Most cells of 'Mono' lack 'CD14'"):
+    with pytest.warns(UserWarning, match="'Mono' may be wrong.* little or no 'CD14'"):
         ss.tl.cell_types(adata, GENES)
     assert agreement(adata) > 0.98
     confidence = adata.obs["scamp_types_confidence"]
