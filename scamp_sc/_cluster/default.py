@@ -71,7 +71,7 @@ class DefaultRun:
         """Whether the even and the odd iterations, each on their own, find the same clusters."""
         if len(self._partitions) < self._next_check:
             return False
-        self._next_check += self._next_check // 6 * 2  # so the checks cost less than the run
+        self._next_check += 2 + self._next_check // 24 * 2  # so the checks cost less than the run
         step = len(self._partitions[0].part) // _WATCHED_ROWS + 1
         parts = [partition.part[::step] for partition in self._partitions]
         min_size = max(1, self.payload.settings.min_size // step)
