@@ -128,7 +128,7 @@ def main() -> None:
         if path.stem not in LEFT_OUT and "truth" in (adata := ad.read_h5ad(path)).obs:
             measured, truth = not rep_of(adata), pd.factorize(adata.obs["truth"])[0]
             kinds[measured][path] = examples(matrix_of(adata), truth, measured)
-    for measured, files in kinds.items():
+    for measured, files in ((kind, files) for kind, files in kinds.items() if files):
         print(f"{WEIGHTS[measured]} = {fit(list(files.values()), measured)}\n", flush=True)
         if args.weights_only:
             continue
