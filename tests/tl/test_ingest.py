@@ -56,10 +56,17 @@ def test_cells_that_fit_no_cluster_are_flagged(reference):
     assert obs["scamp_outlier"][21:].mean() < 0.02
 
 
-def test_another_scale_gets_a_warning(reference):
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (np.log1p, "reference cells seem to be untransformed"),
+        (np.negative, "100% of the cells fit none"),
+    ],
+)
+def test_another_scale_gets_a_warning(reference, change, cause):
     new = panel(1)
-    new.X = np.log1p(new.X)
-    with pytest.warns(UserWarning, match="100% of the cells fit none"):
+    new.X = change(new.X)
+    with pytest.warns(UserWarning, match=cause):
         ingested(new, reference)
 
 
@@ -90,7 +97,7 @@ def test_ingesting_and_clustering_replace_each_other(reference):
     suffixes = ["", "_label", "_short", "_run", "_confidence", "_outlier"]
     assert set(new.obs) == {"truth", *(f"scamp{suffix}" for suffix in suffixes)}
     assert not new.obsm
-    assert "scamp_outlier" not in run(new).obs
+    assert ss.get.votes(run(new))["votes"].sum() == 3 * new.n_obs
 
 
 def test_the_rest_of_one_object():
