@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -107,7 +106,8 @@ def annotate(
     _store.check_target(adata, copy=flag("copy", copy))
     if len(names) <= MOST_COLUMNS_BY_DEFAULT and not space.target_sum:
         values = _input.read_cells(source.matrix(adata), columns).only(partition.codes >= 0).whole()
-        _input.refuse_infinite(compress(names, np.isinf(values).any(axis=0)), str(source))
+        infinite = np.flatnonzero(np.isinf(values).any(axis=0))
+        _input.refuse_infinite([names[at] for at in infinite], str(source))
         advise_on_scale(values, names)
     elif features is None:
         warn_of_numbered_genes(space.names, str(source))
