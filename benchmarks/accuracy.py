@@ -1,158 +1,147 @@
-"""The default call against published labels, beside the paper's method, Leiden and FlowSOM.
+"""The default call and its tree against published labels, beside Leiden and FlowSOM.
 
-Takes a folder of h5ad files with labels in `obs["truth"]`, or one with panel/, wider/ and studies/.
-A file with `obsm["X_pca"]` is clustered on that, any other on X. All rows are clustered, and the
-labelled ones are scored.
+All rows are clustered, and the labelled ones are scored. The peers' results are kept on disk.
 """
 
 from __future__ import annotations
 
-import argparse
 import itertools
-import sys
-import time
-import warnings
-from pathlib import Path
+from contextlib import nullcontext
 
-import anndata as ad
+import fit_rule
 import numpy as np
 import pandas as pd
 import peers
 from anndata import AnnData
+from data import is_embedding, matrix_of, parser_with_data, partitioned, some_rows
 from numpy.typing import NDArray
 from scoring import (
-    UNSCORED,
-    f1_by_population,
+    clustered,
+    codes,
+    f1_table,
     labelled_ari,
-    labelled_files,
-    matrix_of,
+    matched_f1,
     print_table,
-    rep_of,
-    scamp,
+    print_with_mean,
 )
 
 import scamp_sc as ss
 
-RESOLUTIONS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 2.0)
-RIVALS = ("paper", "leiden", "flowsom")
-LOW_SHARE = 0.75
-SIZEABLE = 0.005
-MOST_PAPER_VALUES = 250_000  # past that, the published algorithm takes minutes a file
+LEIDEN_ROWS = 12_000  # it is run and scored on so many random rows of a larger table
+SURE = 0.9  # a confidence
 
-Runs = list[NDArray[np.int64]]
+Scores = dict[tuple[str, str], float]  # by method and measure
 
 
-def disagreement(result: AnnData) -> pd.DataFrame:
-    """For each labelled cell: is its vote share low, and is it unlike most of its cluster?"""
-    obs = result.obs[result.obs["truth"].notna()]
-    usual = pd.crosstab(obs["scamp"], obs["truth"]).idxmax(axis=1).astype(str)
-    differs = usual[obs["scamp"]].to_numpy() != obs["truth"].astype(str).to_numpy()
-    return pd.DataFrame({"low": obs["scamp_confidence"].to_numpy() < LOW_SHARE, "differs": differs})
-
-
-def run_rivals(adata: AnnData, names: list[str]) -> dict[str, Runs]:
-    X, truth, runs = matrix_of(adata), adata.obs["truth"], {}
-    if "paper" in names and X.size <= MOST_PAPER_VALUES:
-        runs["paper"] = [scamp(adata, method="paper", max_iter=50, **rep_of(adata))]
-    if "leiden" in names:
-        sweep = peers.leiden_sweep(X, RESOLUTIONS)
-        runs["Leiden"] = [sweep[1.0]]
-        runs["Leiden, best"] = [max(sweep.values(), key=lambda found: labelled_ari(truth, found))]
-    if "flowsom" in names:
-        runs["FlowSOM"] = [peers.flowsom(X, truth.nunique())]
-    return runs
-
-
-def describe_votes(name: str, results: list[AnnData], runs: Runs) -> dict[str, str]:
-    cells = pd.concat(map(disagreement, results))
-    differing = cells.groupby("low")["differs"].mean().reindex([True, False])
-    agreement = [labelled_ari(pd.Series(a), b) for a, b in itertools.combinations(runs, 2)]
+def ari_and_f1(method: str, truth: pd.Series, *runs: NDArray[np.integer]) -> Scores:
     return {
-        "file": name,
-        "ARI of two seeds": f"{np.mean(agreement):.3f}" if agreement else "",
-        f"cells under {LOW_SHARE:.0%} of the vote": f"{cells['low'].mean():.1%}",
-        "of those, disagree": f"{differing[True]:.1%}" if cells["low"].any() else "",
-        "of the others, disagree": f"{differing[False]:.1%}",
+        (method, "ARI"): np.mean([labelled_ari(truth, found) for found in runs]),
+        (method, "F1"): np.mean([matched_f1(truth, found) for found in runs]),
     }
 
 
-def count_sizeable(runs: Runs) -> str:
-    return ", ".join(str((np.bincount(found) >= SIZEABLE * len(found)).sum()) for found in runs)
+def table_ari(counts: NDArray[np.integer]) -> float:
+    together, by_row, by_column, pairs = (
+        np.sum(each * (each - 1.0)) for each in (counts, counts.sum(1), counts.sum(0), counts.sum())
+    )
+    chance = by_row * by_column / pairs
+    return float((together - chance) / ((by_row + by_column) / 2 - chance))
 
 
-def describe_tenth(name: str, adata: AnnData, runs: Runs) -> dict[str, str]:
-    """Whether more cells mean more clusters."""
-    tenths = []
-    for seed in range(len(runs)):
-        rows = np.random.default_rng(seed).choice(adata.n_obs, adata.n_obs // 10, replace=False)
-        tenths.append(scamp(adata[np.sort(rows)].copy(), rng=seed))
-    return {"study": name, "a tenth": count_sizeable(tenths), "all rows": count_sizeable(runs)}
-
-
-def describe_unscored(name: str, runs: Runs, seconds: float) -> dict[str, str]:
+def score_tree(result: AnnData) -> Scores:
+    """Its best cut, its cut at the number of labels, and each population's best node."""
+    ss.tl.hierarchy(result, n_jobs=1)
+    nodes = ss.get.tree(result)
+    leaves = pd.crosstab(result.obs["scamp_tree"].to_numpy(), result.obs["truth"].to_numpy())
+    counts = leaves.reindex(nodes.index, fill_value=0).to_numpy(copy=True)
+    parent = nodes.index.get_indexer(nodes["parent"].fillna(-1))
+    for at in range(len(nodes) - 1, 0, -1):
+        counts[parent[at]] += counts[at]
+    opens = nodes["n_clusters"].to_numpy(float, na_value=np.inf)
+    appears = np.append(opens, 1)[parent]
+    cuts = range(1, int(np.isinf(opens).sum()) + 1)
+    aris = [table_ari(counts[(appears <= k) & (k < opens)]) for k in cuts]
     return {
-        "file": name,
-        "clusters": ", ".join(str(found.max() + 1) for found in runs),
-        "share of the largest": ", ".join(f"{np.mean(found == 0):.0%}" for found in runs),
-        "s a run": f"{seconds:.1f}",
+        ("own", "best cut, ARI"): max(aris),
+        ("own", "cut at the true number, ARI"): aris[: counts.shape[1]][-1],
+        ("own", "best nodes, F1"): f1_table(counts, counts[0]).max(axis=0).mean(),
     }
 
 
-def print_scores(scores: pd.DataFrame) -> None:
-    """A cell holds ARI / mean F1 of the populations / number of clusters."""
-    for kind, of_kind in scores.groupby("kind", sort=False):
-        rows, methods = {}, list(of_kind["method"].unique())
-        columns = ["ARI", "F1", "k"]
-        by_file = of_kind.groupby(["folder", "file", "method"], sort=False)[columns].mean()
-        for (_, file, method), (ari, f1, k) in by_file.iterrows():
-            row = rows.setdefault(file, {kind: file} | dict.fromkeys(methods, ""))
-            row[method] = f"{ari:.3f} / {f1:.2f} / {k:.0f}"
-        for name, part in (("panel", by_file.query("folder == 'panel'")), ("all", by_file)):
-            by_method, count = part.groupby("method"), len(part.groupby("file"))
-            row = rows[name] = {kind: f"**mean of {name}**"} | dict.fromkeys(methods, "")
-            for method, mean in by_method.mean()[by_method.size() == count].iterrows():
-                row[method] = f"**{mean.ARI:.3f} / {mean.F1:.3f}**"
-        print_table(list(rows.values()))
+def score_default(adata: AnnData, n_seeds: int) -> Scores:
+    results = [clustered(adata, rng=seed) for seed in range(n_seeds)]
+    agreement = []
+    for pair in itertools.combinations(results, 2):
+        first, second = pd.Series(codes(pair[0])), codes(pair[1])
+        is_sure = np.all([each.obs["scamp_confidence"] > SURE for each in pair], axis=0)
+        on_sure = labelled_ari(first.where(is_sure), second)
+        agreement.append((labelled_ari(first, second), on_sure, is_sure.mean()))
+    names = ("own", "seeds agree"), ("own", "on sure cells"), ("own", "share sure")
+    return (
+        ari_and_f1("default", adata.obs["truth"], *map(codes, results))
+        | dict(zip(names, np.mean(agreement, axis=0), strict=True))
+        | score_tree(results[0])
+    )
+
+
+def score_peers(adata: AnnData) -> Scores:
+    X, truth, scores = matrix_of(adata), adata.obs["truth"], {}
+    rows = some_rows(len(X), LEIDEN_ROWS)
+    for resolution, found in peers.remembered(peers.leiden_sweep)(X[rows]).items():
+        scores |= ari_and_f1(f"Leiden at {resolution:g}", truth.iloc[rows], found)
+    if not is_embedding(adata):
+        found = peers.remembered(peers.flowsom)(X, truth.nunique())
+        scores |= ari_and_f1("FlowSOM, told the number", truth, found)
+    return scores
+
+
+def compared(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The ARI and F1 of each method to print. Leiden's best resolutions are picked by the ARI."""
+    methods = {name: table[name] for name in table.columns.unique(0) if name != "own"}
+    sweep = {name: methods.pop(name) for name in list(methods) if name.startswith("Leiden")}
+    if sweep:
+        aris = pd.DataFrame({name: scores["ARI"] for name, scores in sweep.items()})
+        best = {file: sweep[name].loc[file] for file, name in aris.idxmax(axis=1).items()}
+        methods["Leiden at 1"] = sweep["Leiden at 1"]
+        methods[f"{aris.mean().idxmax()}, best on average"] = sweep[aris.mean().idxmax()]
+        methods["Leiden at each file's best"] = pd.DataFrame(best).T
+    return methods
+
+
+def report(kind: str, table: pd.DataFrame) -> None:
+    rows = {file: {f"{kind}: ARI / F1": file} for file in [*table.index, "**mean**"]}
+    for method, scores in compared(table).items():
+        for file, (ari, f1) in [*scores.iterrows(), ("**mean**", scores.mean())]:
+            rows[file][method] = f"{ari:.3f} / {f1:.3f}"
+    print_table(list(rows.values()))
+    print_with_mean(table["own"], kind)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of labelled h5ad files")
-    parser.add_argument("--seeds", type=int, default=3, help="of the default; the rivals get one")
-    parser.add_argument("--rivals", nargs="*", choices=RIVALS, default=RIVALS)
-    parser.add_argument("--populations", type=Path, help="a CSV file for each population's F1")
+    parser = parser_with_data(__doc__)
+    parser.add_argument("--seeds", type=int, default=2, help="of the default; the peers get one")
+    parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument(
+        "--cross-validate",
+        action="store_true",
+        help="cluster each file with weights that are fitted on the other files of its kind",
+    )
     args = parser.parse_args()
-    warnings.simplefilter("ignore", UserWarning)  # advice on the files, which are used as they are
+    if args.seeds < 2:
+        parser.error("it takes two seeds to see whether they agree")
 
-    scores, populations, votes, tenths, unscored = [], {}, [], [], []
-    for path in labelled_files(args.data):
-        print(path.stem, file=sys.stderr, flush=True)
-        adata, name, start = ad.read_h5ad(path), path.stem, time.perf_counter()
-        truth, options = adata.obs["truth"], rep_of(adata) | {"progress": False, "copy": True}
-        results = [ss.tl.scamp(adata, rng=seed, **options) for seed in range(args.seeds)]
-        seconds = (time.perf_counter() - start) / args.seeds
-        runs = [result.obs["scamp"].cat.codes.to_numpy(np.int64) for result in results]
-        if path.parent.name == "studies":
-            tenths.append(describe_tenth(name, adata, runs))
-        if name in UNSCORED:
-            unscored.append(describe_unscored(name, runs, seconds))
-            continue
-        votes.append(describe_votes(name, results, runs))
-        case = "embeddings" if rep_of(adata) else "markers", path.parent.name, name
-        for method, found in ({"default": runs} | run_rivals(adata, args.rivals)).items():
-            f1 = pd.concat([f1_by_population(truth, f) for f in found], axis=1).mean(axis=1)
-            populations.setdefault(method, {})[name] = f1
-            scores += [
-                (*case, method, labelled_ari(truth, f), f1.mean(), len(np.unique(f))) for f in found
-            ]
-
-    columns = ["kind", "folder", "file", "method", "ARI", "F1", "k"]
-    print_scores(pd.DataFrame(scores, columns=columns))
-    for rows in filter(None, (votes, tenths, unscored)):
-        print_table(rows)
-    if args.populations:
-        table = pd.DataFrame({method: pd.concat(files) for method, files in populations.items()})
-        table.rename_axis(["file", "population"]).round(2).to_csv(args.populations)
+    for kind, files in fit_rule.by_kind(partitioned(args)).items():
+        if args.cross_validate and len(files) == 1:
+            parser.error(f"cross-validation needs several files of {kind}")
+        pairs = {name: fit_rule.examples(files[name]) for name in files if args.cross_validate}
+        scores = {}
+        for name, adata in files.items():
+            others = [table for other, table in pairs.items() if other != name]
+            with fit_rule.fitted_on(others, kind) if others else nullcontext():
+                scores[name] = score_default(adata, args.seeds)
+            if not args.no_peers:
+                scores[name] |= score_peers(adata)
+        report(kind, pd.DataFrame(scores).T)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,17 @@
-"""Small bulk studies: groups of a few samples, single tissues, and one swapped sample."""
+"""Small bulk studies: groups of a few samples, single tissues, and one swapped sample.
+
+The studies are simulated. With `--data`, they are also drawn from a cohort whose labels are
+tissues, each with 20 samples or more.
+"""
 
 from __future__ import annotations
-
-import argparse
-import warnings
-from pathlib import Path
 
 import anndata as ad
 import numpy as np
 import pandas as pd
-from scoring import print_table
+from data import labelled, parser_with_data
+from scoring import clustered, print_table
 from sklearn.metrics import adjusted_rand_score
-
-import scamp_sc as ss
 
 
 def drawn(tissues: ad.AnnData, sizes: list[int], rng: np.random.Generator) -> ad.AnnData:
@@ -34,12 +33,10 @@ def simulated(sizes: list[int], depth_spread: float, rng: np.random.Generator) -
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="bulk_gtex.h5ad")
+    parser = parser_with_data(__doc__)
     parser.add_argument("--draws", type=int, default=30)
     args = parser.parse_args()
-    tissues = ad.read_h5ad(args.data)
-    warnings.simplefilter("ignore")
+    tissues = next(labelled(args))[1] if args.data else None
 
     def results(sizes: list[int], depth_spread: float | None = None) -> list[pd.DataFrame]:
         rngs = map(np.random.default_rng, range(args.draws))
@@ -49,12 +46,13 @@ def main() -> None:
             else simulated(sizes, depth_spread, rng)
             for rng in rngs
         )
-        return [ss.tl.scamp(study, n_jobs=1, progress=False, copy=True).obs for study in studies]
+        return [clustered(study).obs for study in studies]
 
     rows = []
-    for n_tissues, size in [(2, 3), (3, 4), (6, 4), (3, 8), (15, 4), (3, 20)]:
+    designs = [(2, 3), (3, 4), (6, 4), (3, 8), (15, 4), (3, 20)]
+    for n_tissues, size in designs if args.data else []:
         scores = [adjusted_rand_score(o["truth"], o["scamp"]) for o in results([size] * n_tissues)]
-        rows.append({"GTEx tissues": f"{n_tissues} × {size}", "mean ARI": f"{np.mean(scores):.2f}"})
+        rows.append({"real tissues": f"{n_tissues} × {size}", "mean ARI": f"{np.mean(scores):.2f}"})
     print_table(rows)
 
     rows = []
@@ -64,9 +62,10 @@ def main() -> None:
     print_table(rows)
 
     rows = []
-    for sizes, spread in [([17, 17, 16], None), ([10] * 5, None), ([50], 0.0), ([50], 0.7)]:
+    real = [([17, 17, 16], None), ([10] * 5, None)] if args.data else []
+    for sizes, spread in [*real, ([50], 0.0), ([50], 0.7)]:
         flags = np.array([obs["scamp_outlier"] for obs in results([*sizes, 1], spread)])
-        name = f"GTEx {sizes}" if spread is None else f"simulated, SD of log depth {spread}"
+        name = f"real {sizes}" if spread is None else f"simulated, SD of log depth {spread}"
         shares = {"flagged": f"{flags[:, -1].mean():.0%}", "others": f"{flags[:, :-1].mean():.1%}"}
         rows.append({"one foreign sample among": name} | shares)
     print_table(rows)

@@ -1,18 +1,12 @@
-"""Cell types from marker tables: accuracy, unknown cells, absent types, and cost.
+"""Cell types from marker tables: their F1, cells that stay unknown, and types that are absent.
 
-    python benchmarks/cell_types.py accuracy TABLES.json DATA
-    python benchmarks/cell_types.py cost
-
-TABLES.json maps a file under DATA, without ".h5ad", to its table: {"CD4 T": "CD3 CD4 CD8-"}. The
-types are named as in the file's `obs["truth"]`.
+`--tables` is a JSON file that maps the names of files to their tables, as `PACKAGED_TABLES` does.
+The types are named as in the file's `obs["truth"]`.
 """
 
 from __future__ import annotations
 
-import argparse
 import json
-import time
-import warnings
 from pathlib import Path
 
 import anndata as ad
@@ -20,16 +14,28 @@ import numpy as np
 import pandas as pd
 import peers
 import scanpy as sc
-from scoring import matrix_of, print_table
+from data import is_embedding, labelled, matrix_of, parser_with_data, some_rows
+from scoring import clustered, print_with_mean
 
 import scamp_sc as ss
 
 Table = dict[str, str]
 
+PACKAGED_TABLES = {
+    "study": {
+        "naive CD4 T": "CD4 CD3 CD45RA",
+        "memory CD4 T": "CD4 CD3 CD45RA-",
+        "naive CD8 T": "CD8 CD3 CD45RA",
+        "memory CD8 T": "CD8 CD3 CD45RA-",
+        "B": "CD19",
+        "NK": "CD56 CD3-",
+        "monocytes": "CD14",
+    }
+}
+
 
 def cluster(adata: ad.AnnData, seed: int) -> ad.AnnData:
-    batch_key = "batch" if "batch" in adata.obs else None
-    ss.tl.scamp(adata, batch_key=batch_key, rng=seed, n_jobs=1, progress=False)
+    adata = clustered(adata, batch_key="batch" if "batch" in adata.obs else None, rng=seed)
     ss.tl.hierarchy(adata, n_jobs=1)
     return adata
 
@@ -52,10 +58,11 @@ def signs_of(adata: ad.AnnData, table: Table) -> pd.DataFrame:
 def leiden_z_scores(adata: ad.AnnData, table: Table) -> np.ndarray:
     """Each of Leiden's clusters takes the type whose markers have the highest mean z-score."""
     signs, logged = signs_of(adata, table), adata.copy()
-    if "X_pca" in adata.obsm and adata.X.max() > 30:
+    if is_embedding(adata) and adata.X.max() > 30:
         sc.pp.normalize_total(logged)
         sc.pp.log1p(logged)
-    values, groups = logged[:, signs.columns].to_df(), peers.leiden(matrix_of(adata))
+    groups = peers.remembered(peers.leiden_sweep)(matrix_of(adata), [1.0])[1.0]
+    values = logged[:, signs.columns].to_df()
     z = ((values - values.mean()) / values.std()).groupby(groups).mean()
     return (z @ signs.T / signs.abs().sum(axis=1)).idxmax(axis=1).to_numpy(object)[groups]
 
@@ -84,19 +91,19 @@ def lineages(adata: ad.AnnData, table: Table) -> list[list[str]]:
 
 
 def measure(adata: ad.AnnData, table: Table, foreign: Table, seed: int) -> dict[str, float]:
-    truth, clustered = adata.obs["truth"], cluster(adata.copy(), seed)
-    scores = {"F1": mean_f1(truth, typed(clustered, table), table)}
+    truth, result = adata.obs["truth"], cluster(adata, seed)
+    scores = {"F1": mean_f1(truth, typed(result, table), table)}
     unknown, taken = [], []
     for names in lineages(adata, table):
         is_member = truth.isin(names).to_numpy()
         rest = {name: terms for name, terms in table.items() if name not in names}
-        unknown.append((typed(clustered, rest)[is_member] == "unknown").mean())
+        unknown.append((typed(result, rest)[is_member] == "unknown").mean())
         without = cluster(adata[~is_member & truth.notna()].copy(), seed)
         taken.append(np.isin(typed(without, table), names).mean())
     scores["rows out: unknown"] = float(np.mean(unknown))
     scores["cells out: still typed"] = float(np.mean(taken))
     if foreign:
-        scores["rows added: typed"] = np.isin(typed(clustered, table | foreign), [*foreign]).mean()
+        scores["rows added: typed"] = np.isin(typed(result, table | foreign), [*foreign]).mean()
     return scores
 
 
@@ -113,57 +120,24 @@ def absent_types(adata: ad.AnnData, table: Table) -> Table:
     }
 
 
-def accuracy(arguments: argparse.Namespace) -> None:
-    rows = {}
-    for name, table in json.loads(arguments.tables.read_text()).items():
-        adata = ad.read_h5ad(arguments.data / f"{name}.h5ad")
-        if arguments.no_batches:
-            adata.obs = adata.obs[["truth"]]
-        if adata.n_obs > arguments.cells:
-            sc.pp.subsample(adata, n_obs=arguments.cells)
-        rows[name] = measure(adata, table, absent_types(adata, table), arguments.seed)
-        if not arguments.no_peer:
-            found = leiden_z_scores(adata, table)
-            rows[name]["F1, Leiden and z-scores"] = mean_f1(adata.obs["truth"], found, table)
-    scores = pd.DataFrame(rows).T
-    scores.loc["mean"] = scores.mean()
-    print_table(scores.map("{:.3f}".format).reset_index(names="file").to_dict("records"))
-
-
-def cost(arguments: argparse.Namespace) -> None:
-    """Twelve types on 15 markers. A small run goes first, so that nothing is left to compile."""
-    rng = np.random.default_rng(0)
-    is_on, markers = rng.random((12, 15)) < 0.3, [f"CD{number}" for number in range(15)]
-    table = pd.DataFrame(np.where(is_on, 1, -1), [f"type {at}" for at in range(12)], markers)
-    table = table.where(is_on | (rng.random(is_on.shape) < 0.2))
-    for n_cells in (5_000, 1_000_000):
-        truth = rng.choice(12, n_cells, p=(shares := 0.7 ** np.arange(12)) / shares.sum())
-        X = 3 * is_on[truth] + 0.5 * rng.standard_normal((n_cells, 15), np.float32)
-        adata = ad.AnnData(X.astype(np.float32), var=pd.DataFrame(index=markers))
-        start = time.process_time()
-        ss.tl.scamp(adata, n_jobs=1, progress=False)
-        middle = time.process_time()
-        right = (typed(adata, table) == table.index.to_numpy()[truth]).mean()
-        end = time.process_time()
-    print(
-        f"{n_cells:,} cells: clustering {middle - start:.1f} s, typing with its tree "
-        f"{end - middle:.1f} s of processor time, ratio {(end - middle) / (middle - start):.2f}; "
-        f"{right:.1%} right"
-    )
+def main() -> None:
+    parser = parser_with_data(__doc__)
+    parser.add_argument("--tables", type=Path)
+    parser.add_argument("--cells", type=int, default=20_000, help="at most so many of a file")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    given = json.loads(args.tables.read_text("utf-8")) if args.tables else PACKAGED_TABLES
+    tables, rows = {Path(name).name: table for name, table in given.items()}, {}
+    for name, whole in labelled(args):
+        if table := tables.get(name):
+            adata = whole[some_rows(whole.n_obs, args.cells)].copy()
+            peer = mean_f1(adata.obs["truth"], leiden_z_scores(adata, table), table)
+            ours = measure(adata, table, absent_types(adata, table), args.seed)
+            rows[name] = {"F1, Leiden and z-scores": peer} | ours
+    if not rows:
+        parser.error("none of the files has a table: give --tables")
+    print_with_mean(pd.DataFrame(rows).T, "file")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    commands = parser.add_subparsers(required=True)
-    commands.add_parser("cost").set_defaults(run=cost)
-    scored = commands.add_parser("accuracy")
-    scored.add_argument("tables", type=Path)
-    scored.add_argument("data", type=Path)
-    scored.add_argument("--cells", type=int, default=20_000, help="at most so many of a file")
-    scored.add_argument("--seed", type=int, default=0)
-    scored.add_argument("--no-batches", action="store_true", help="leave batches unaligned")
-    scored.add_argument("--no-peer", action="store_true")
-    scored.set_defaults(run=accuracy)
-    warnings.simplefilter("ignore")
-    arguments = parser.parse_args()
-    arguments.run(arguments)
+    main()

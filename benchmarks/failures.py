@@ -1,4 +1,4 @@
-"""Simulated cases at the edge of what our own methods can do, for docs/limits.md."""
+"""Simulated cases at the edge of what our own methods can do."""
 
 from __future__ import annotations
 

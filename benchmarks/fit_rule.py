@@ -1,32 +1,22 @@
-"""Fit the weights of the rule in `_core/distinct.py`, and score the default without hindsight.
+"""Fit the weights of the rule in `_core/distinct.py`, and print them for `_core/tuning.py`.
 
 On each labelled file, pieces are joined as the labels say, and every pair that the dip test parts
-on the way is an example. Each file is then clustered with weights fitted on the other files.
+on the way is an example. `accuracy.py --cross-validate` scores the fit without hindsight.
 """
 
 from __future__ import annotations
 
-import argparse
-import warnings
-from pathlib import Path
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from unittest.mock import patch
 
-import anndata as ad
 import numpy as np
 import pandas as pd
+from anndata import AnnData
+from data import is_embedding, matrix_of, parser_with_data, partitioned
 from numpy.typing import NDArray
 from scipy.optimize import minimize
-from scoring import (
-    UNSCORED,
-    f1_by_population,
-    labelled_ari,
-    labelled_files,
-    matrix_of,
-    print_table,
-    rep_of,
-)
 
-import scamp_sc as ss
 from scamp_sc._cluster import default, joining, pieces
 from scamp_sc._core import tuning
 from scamp_sc._core.cells import Cells
@@ -37,16 +27,24 @@ from scamp_sc._prepare import Units
 
 MOST_ROWS = 30_000
 N_RUNS = 4
-LEFT_OUT = (*UNSCORED, "flow_tcells_4labs")  # which needs its batches aligned
 WRONG_JOIN_ON_MARKERS = 1.5  # times a wrong split: a join is final, and draws more joins after it
 UNUSED_ON_MARKERS = ("axis", "share")  # with them, large populations split by single markers
-WEIGHTS = {True: "MARKER_WEIGHTS", False: "EMBEDDING_WEIGHTS"}
+WEIGHTS = {"markers": "MARKER_WEIGHTS", "embeddings": "EMBEDDING_WEIGHTS"}
 
 Floats = NDArray[np.float64]
 
 
-def examples(X: NDArray[np.floating], truth: NDArray[np.int64], measured: bool) -> Floats:
+def by_kind(files: Iterable[tuple[str, AnnData]]) -> dict[str, dict[str, AnnData]]:
+    kinds = {}
+    for name, adata in files:
+        kinds.setdefault("embeddings" if is_embedding(adata) else "markers", {})[name] = adata
+    return kinds
+
+
+def examples(adata: AnnData) -> Floats:
     """A row for each pair: the log of its evidence, 1, whether it is distinct, and its weight."""
+    X, truth = matrix_of(adata), pd.factorize(adata.obs["truth"])[0]
+    measured = not is_embedding(adata)
     rng, found = np.random.default_rng(0), []
     rows = rng.permutation(len(X))[:MOST_ROWS]
     cells, truth = Cells(X[rows]), truth[rows] + 1  # 0 is unlabelled
@@ -83,63 +81,31 @@ def examples(X: NDArray[np.floating], truth: NDArray[np.int64], measured: bool) 
     return table
 
 
-def fit(files: list[Floats], measured: bool) -> tuple[float, ...]:
+def fit(files: list[Floats], kind: str) -> tuple[float, ...]:
     """Logistic regression, in which a pair weighs as much as its smaller side."""
     table = np.concatenate(files)
     terms, is_distinct, stake = table[:, :-2], table[:, -2], table[:, -1]
-    stake = stake * (WRONG_JOIN_ON_MARKERS if measured else 1.0) ** is_distinct
+    stake = stake * (WRONG_JOIN_ON_MARKERS if kind == "markers" else 1.0) ** is_distinct
 
     def loss(weights: Floats) -> float:
         odds = terms @ weights
         return stake @ (np.logaddexp(0, odds) - is_distinct * odds) + 1e-3 * weights @ weights
 
-    unused = UNUSED_ON_MARKERS if measured else ()
+    unused = UNUSED_ON_MARKERS if kind == "markers" else ()
     bounds = [
         (0, 0) if name in unused else (None, None) for name in (*Evidence._fields, "constant")
     ]
     return tuple(minimize(loss, np.zeros(len(bounds)), bounds=bounds).x.round(2).tolist())
 
 
-def scores(adata: ad.AnnData) -> dict[str, float]:
-    """The means of two seeds, and how well those agree."""
-    options = {"use_rep": "X"} | rep_of(adata) | {"n_jobs": 1, "progress": False, "copy": True}
-    runs = [ss.tl.scamp(adata, rng=seed, **options) for seed in range(2)]
-    first, second = found = [run.obs["scamp"].cat.codes.to_numpy(np.int64) for run in runs]
-    sure = np.all([run.obs["scamp_confidence"] > 0.9 for run in runs], axis=0)
-    return {
-        "ARI": np.mean([labelled_ari(adata.obs["truth"], each) for each in found]),
-        "F1": np.mean([f1_by_population(adata.obs["truth"], each).mean() for each in found]),
-        "clusters": np.mean([each.max() + 1 for each in found]),
-        "iterations": np.mean([run.uns["scamp"]["n_iter"] for run in runs]),
-        "seeds agree": labelled_ari(pd.Series(first), second),
-        "on sure cells": labelled_ari(pd.Series(first[sure]), second[sure]),
-    }
+def fitted_on(files: list[Floats], kind: str) -> AbstractContextManager[object]:
+    """Within this block, the default has the weights that these files' examples give."""
+    return patch.object(tuning, WEIGHTS[kind], fit(files, kind))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of labelled h5ad files")
-    parser.add_argument("--weights-only", action="store_true", help="skip the cross-validation")
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", UserWarning)  # advice on the files, which are used as they are
-
-    kinds: dict[bool, dict[Path, Floats]] = {True: {}, False: {}}
-    for path in labelled_files(args.data):
-        if path.stem not in LEFT_OUT and "truth" in (adata := ad.read_h5ad(path)).obs:
-            measured, truth = not rep_of(adata), pd.factorize(adata.obs["truth"])[0]
-            kinds[measured][path] = examples(matrix_of(adata), truth, measured)
-    for measured, files in ((kind, files) for kind, files in kinds.items() if files):
-        print(f"{WEIGHTS[measured]} = {fit(list(files.values()), measured)}\n", flush=True)
-        if args.weights_only:
-            continue
-        results = {}
-        for path in files:
-            others = [table for other, table in files.items() if other != path]
-            with patch.object(tuning, WEIGHTS[measured], fit(others, measured)):
-                results[path.stem] = scores(ad.read_h5ad(path))
-        table = pd.DataFrame(results).T
-        table.loc["mean"] = table.mean()
-        print_table(table.map("{:.3f}".format).reset_index(names="file").to_dict("records"))
+    for kind, files in by_kind(partitioned(parser_with_data(__doc__).parse_args())).items():
+        print(f"{WEIGHTS[kind]} = {fit([*map(examples, files.values())], kind)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-"""The paper's two real tables, at its settings and at our defaults, with their p-value plots."""
+"""The paper's two real tables, at its settings and at our defaults."""
 
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 
 from scoring import over_seeds, print_table, scamp, score
 
@@ -18,24 +17,15 @@ PAPER_SETTINGS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--pictures", type=Path, help="a folder for the p-value plots")
     args = parser.parse_args()
 
     for name, settings in PAPER_SETTINGS.items():
         adata = getattr(ss.datasets, name)()
-        ss.tl.dip(adata, n_repeats=1000)
-        dip = adata.uns["scamp_dip"]
-        shares = (dip["pvalues"] < 0.25).mean(axis=0)
-        print(f"{name}: the share of noise draws with a dip p-value under 0.25")
-        print_table([{f: f"{s:.3f}" for f, s in zip(adata.var_names, shares, strict=True)}])
-        if args.pictures:
-            ss.pl.dip(adata, show=False).figure.savefig(args.pictures / f"{name}_dip.png", dpi=90)
-
         rows = []
         for method, options in {"paper": settings, "auto": {}}.items():
             runs = (scamp(adata, method=method, rng=seed, **options) for seed in range(args.seeds))
             scores = [score(adata.obs["truth"], found) for found in runs]
-            rows.append({"method": method} | over_seeds(scores))
+            rows.append({"data": name, "method": method} | over_seeds(scores))
         print_table(rows)
 
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import argparse
 import itertools
-import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -25,7 +24,7 @@ import scamp_sc as ss
 
 SWITCHES = ("second_mixture", "three_means", "noise", "transform", "heavy_tails")
 RUN = ["scenario", "setting", "repeat", "method"]
-COLUMNS = [*RUN, "ARI", "VI", "clusters", "over 25 rows", "true clusters", "CPU seconds"]
+COLUMNS = [*RUN, "ARI", "VI", "clusters", "over 25 rows", "true clusters"]
 MOST_AFFINITY_ROWS = 5000
 
 # Each takes the data, the true number of clusters and a seed. The paper scales the same peers.
@@ -52,15 +51,13 @@ def run(scenario: int, setting: int, repeat: int, method: str) -> dict[str, floa
     if method == "affinity" and adata.n_obs > MOST_AFFINITY_ROWS:
         return None
     truth = adata.obs["truth"]
-    start = time.process_time()
     try:
         found = METHODS[method](adata, truth.nunique(), repeat)
     except ValueError:
         if method != "gaussians":
             raise
         return {}  # a singular covariance: the run is recorded without scores
-    seconds = time.process_time() - start
-    return score(truth, found) | {"true clusters": truth.nunique(), "CPU seconds": seconds}
+    return score(truth, found) | {"true clusters": truth.nunique()}
 
 
 def main() -> None:

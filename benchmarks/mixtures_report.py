@@ -77,7 +77,6 @@ def main() -> None:
 
     runs = pd.read_csv(args.results, dtype={"method": pd.CategoricalDtype(list(METHODS))})
     failed = runs["ARI"].isna()
-    print(f"{len(runs)} runs, {runs['CPU seconds'].sum():.0f} CPU seconds.")
     print(
         f"Failed, and left out: {runs[failed].groupby('method', observed=True).size().to_dict()}\n"
     )

@@ -7,28 +7,34 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 
 import anndata as ad
 import numpy as np
 import scanpy as sc
+from joblib import Memory
 from numpy.typing import ArrayLike, NDArray
 from sklearn.cluster import AffinityPropagation, KMeans
 from sklearn.metrics import euclidean_distances
 from sklearn.mixture import GaussianMixture
 
+RESOLUTIONS = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 2.0)
 
-def leiden(X: ArrayLike, resolution: float = 1.0, seed: int = 0) -> NDArray[np.int64]:
+remembered = Memory(Path(__file__).with_name(".peers_cache"), verbose=0).cache
+"""Keeps a peer's results on disk, by the content of its arguments. Delete the folder to rerun."""
+
+
+def leiden(X: ArrayLike, seed: int = 0) -> NDArray[np.int64]:
     """scanpy's neighbour graph on the columns as they are, then Leiden as its tutorials run it."""
-    return leiden_sweep(X, [resolution], seed)[resolution]
+    return leiden_sweep(X, [1.0], seed, exact=False)[1.0]
 
 
 def leiden_sweep(
-    X: ArrayLike, resolutions: Iterable[float], seed: int = 0
+    X: ArrayLike, resolutions: Iterable[float] = RESOLUTIONS, seed: int = 0, *, exact: bool = True
 ) -> dict[float, NDArray[np.int64]]:
-    """`leiden` at each resolution, on one graph."""
-    adata = ad.AnnData(np.array(X, dtype=np.float32))
-    sc.pp.neighbors(adata, use_rep="X", random_state=seed)
-    found = {}
+    """Leiden at each resolution, on one graph. Exact neighbours spare a minute of compiling."""
+    adata, found = ad.AnnData(np.array(X, dtype=np.float32)), {}
+    sc.pp.neighbors(adata, use_rep="X", transformer="sklearn" if exact else None, random_state=seed)
     for resolution in resolutions:
         sc.tl.leiden(adata, resolution, flavor="igraph", n_iterations=2, random_state=seed)
         found[resolution] = adata.obs["leiden"].cat.codes.to_numpy(np.int64)

@@ -1,15 +1,19 @@
-"""The default call on simulated data: it should split no single cloud, and miss no rare group."""
+"""The default call should split no single cloud, miss no rare group, and not grow with the cells.
+
+`clouds` simulates its data. `rare` draws cells from the largest table of markers. `tenth` compares
+each table of 20,000 rows or more with a tenth of it, and shows those with one label too.
+"""
 
 from __future__ import annotations
 
 import argparse
 import itertools
-import warnings
 
 import numpy as np
 from anndata import AnnData
+from data import labelled, largest_of_markers, parser_with_data, resampled, some_rows
 from numpy.typing import NDArray
-from scoring import print_table, scamp
+from scoring import clustered, codes, print_table, scamp
 
 CLOUDS = {
     "Gaussian": lambda rng, shape: rng.normal(size=shape),
@@ -29,7 +33,7 @@ def cluster(X: NDArray[np.number], form: str, seed: int) -> NDArray[np.int64]:
     return scamp(adata, rng=seed, use_rep="X_cloud" if form == "embedding" else "X")
 
 
-def run_clouds() -> None:
+def run_clouds(args: argparse.Namespace) -> None:
     rows = []
     for kind, (name, draw) in enumerate(CLOUDS.items()):
         rows.append({"cloud": name})
@@ -42,26 +46,40 @@ def run_clouds() -> None:
     print_table(rows)
 
 
-def run_rare() -> None:
-    """100 of 100,000 cells, some standard deviations from the nearer of two large populations."""
+def run_rare(args: argparse.Namespace) -> None:
+    """The F1 of a tight, far group among resampled real cells."""
+    real, rows = largest_of_markers(args), []
+    for n_rows, n_rare in ((10**5, 60), (10**6, 60), (5 * 10**6, 250)):
+        adata = resampled(real, n_rows)
+        some, shape = adata.X[: 10**5], (n_rare, adata.n_vars)
+        centre = np.where(np.arange(adata.n_vars) % 2, *np.quantile(some, [0.99, 0.05], axis=0))
+        adata.X[:n_rare] = np.random.default_rng(0).normal(centre, 0.1 * some.std(axis=0), shape)
+        found = codes(result := clustered(adata))
+        is_in = found == np.bincount(found[:n_rare]).argmax()
+        rows.append(
+            {
+                "rare cells": f"{n_rare} in {n_rows:,}",
+                "F1": 2 * is_in[:n_rare].sum() / (n_rare + is_in.sum()),
+                "clusters": found.max() + 1,
+                "flagged": f"{result.obs['scamp_outlier'].mean():.2%}",
+            }
+        )
+    print_table(rows)
+
+
+def run_tenth(args: argparse.Namespace) -> None:
     rows = []
-    for p, distance in ((5, 8), (20, 6), (20, 8), (50, 10)):
-        rng = np.random.default_rng([p, distance])
-        X, direction = rng.normal(size=(100_000, p)), rng.normal(size=p)
-        direction[0] = 0
-        X[:40_000, 0] += 7
-        X[-100:] += distance * direction / np.linalg.norm(direction)
-        rows.append({"columns": str(p), "distance": str(distance)})
-        for form in FORMS:
-            found = cluster(X, form, seed=0)
-            hits = np.bincount(found[-100:])
-            f1 = 2 * hits.max() / (100 + (found == hits.argmax()).sum())
-            rows[-1][f"F1 as {form}"] = f"{f1:.2f}"
+    for name, adata in labelled(args):
+        if adata.n_obs >= 20_000 or adata.obs["truth"].nunique() == 1:
+            tenth = adata[some_rows(adata.n_obs, adata.n_obs // 10)].copy()
+            few, many = (scamp(each).max() + 1 for each in (tenth, adata))
+            rows.append({"file": name, "clusters in a tenth": few, "in all": many, "×": many / few})
     print_table(rows)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("which", choices=["clouds", "rare"])
-    warnings.filterwarnings("ignore", ".*untransformed")  # the skewed clouds are meant as they are
-    {"clouds": run_clouds, "rare": run_rare}[parser.parse_args().which]()
+    commands = {"clouds": run_clouds, "rare": run_rare, "tenth": run_tenth}
+    parser = parser_with_data(__doc__)
+    parser.add_argument("command", choices=commands)
+    args = parser.parse_args()
+    commands[args.command](args)
