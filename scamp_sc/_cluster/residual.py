@@ -6,7 +6,7 @@ A group is a ball of them with an empty shell around it, which no tail has.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import compress, pairwise
 
@@ -20,6 +20,7 @@ from .._core.examples import example_rows
 from .._core.settings import FEW_ROWS, Resources, Settings
 from .._prepare import Units
 from ..stats import dip_test
+from .pieces import find_centres
 
 _RAREST = 1 / 30_000  # of the rows
 _SUSPECTS = 0.01  # of the rows: the farthest from their centres, searched with those that fit none
@@ -27,6 +28,10 @@ _FRINGE = 2  # times as many of the outermost rows show whether a shell is empty
 _MANY_CLUMPS = 10  # among so many, a group must be larger or farther than the usual one:
 _LARGER, _FARTHER = 1.6, 4.0  # so many times
 _MOST_SEARCHED, _ROWS_AT_ONCE = 3000, 256  # rows
+_MOST_PIECES = 32  # of the suspects
+
+Ruler = Callable[[Floats], Floats]
+"""Each row's distance from the centre of a group."""
 
 
 def residual_round(
@@ -54,8 +59,8 @@ def residual_round(
     radius = float(np.median(_distances(examples, envelopes.centres[cluster[picked]])))
     search = _Search(cells.take(outer), is_suspect, inner, radius, least, settings)
     n_iter, n_old = int(votes[0].sum()), len(sizes)
-    for centre in search.proposals():
-        ballots = search.vote(centre, n_iter)
+    for ruler in search.proposals(envelopes.centres):
+        ballots = search.vote(ruler, n_iter)
         wins = (2 * ballots > n_iter) & (cluster[outer] < n_old)
         rows = outer[wins]
         left = sizes - np.bincount(cluster[rows], minlength=len(sizes))
@@ -111,8 +116,8 @@ class _Search:
         self._rng = np.random.default_rng(settings.seed)
         self._least = least
 
-    def proposals(self) -> list[Floats]:
-        """The centres of the balls that stand apart among the suspects, tightest first."""
+    def proposals(self, homes: Floats) -> list[Ruler]:
+        """The balls that stand apart among the suspects, tightest first, and then their pieces."""
         from scipy.spatial.distance import cdist
 
         drawn = self._suspects[self._rng.permutation(len(self._suspects))[:_MOST_SEARCHED]]
@@ -135,18 +140,32 @@ class _Search:
         least, gaps = np.full(len(seeds), self._least), gaps[seeds]
         # In a table that was resampled, every far row is a clump of near copies.
         is_clump = radii[seeds] < self._cluster_radius / 2
-        if is_clump.sum() >= _MANY_CLUMPS:
+        if is_resampled := is_clump.sum() >= _MANY_CLUMPS:
             usual = np.median(counts[seeds][is_clump]) * len(self._suspects) / len(drawn)
             is_as_near = gaps < _FARTHER * np.median(gaps[is_clump])
             least[is_as_near] = max(self._least, _LARGER * usual)
-        around = (np.append(self._around(centre, self._suspects), np.inf) for centre in centres)
+        rulers: list[Ruler] = [partial(_distances, centre=centre) for centre in centres]
+        around = (np.append(np.unique(ruler(self._suspects)), np.inf) for ruler in rulers)
         sizes = np.array([self._ball(each, max(self._least // 2, 3)) for each in around])
-        return list(compress(centres, sizes >= least))
+        return [*compress(rulers, sizes >= least), *([] if is_resampled else self._outward(homes))]
 
-    def vote(self, centre: Floats, n_iter: int) -> NDArray[np.intp]:
-        """For each outer row, in how many redraws of the rows it lies in a ball about `centre`."""
-        distances, inner = _distances(self._outer, centre), self._around(centre, self._inner)
-        ordered = np.unique(np.append(distances, inner))
+    def _outward(self, homes: Floats) -> list[Ruler]:
+        """In many columns, a gap that is empty along the way from a cluster fills no shell."""
+        if not len(self._suspects):
+            return []
+        if not len(self._suspects):
+            return []
+        count = min(len(self._suspects) // (4 * self._least), _MOST_PIECES) + 1
+        odds = np.ones(len(self._suspects), np.float32)
+        return [
+            partial(_mostly_along, centre, centre - homes[_distances(homes, centre).argmin()])
+            for centre in find_centres(self._suspects, odds, count, self._rng)
+        ]
+
+    def vote(self, ruler: Ruler, n_iter: int) -> NDArray[np.intp]:
+        """For each outer row, in how many redraws of the rows it lies in the ruler's ball."""
+        distances, inner = ruler(self._outer), ruler(self._inner)
+        ordered = np.unique(np.append(distances, inner))  # copies of a row count once
         radii, wall = np.zeros(n_iter), inner.min(initial=ordered[-1])
         count = self._ball(ordered[ordered <= wall], self._least)
         if count and dip_test(ordered[: 2 * count]).pvalue < self._alpha:
@@ -167,11 +186,6 @@ class _Search:
         is_empty = ordered[..., fewest:] > ratio * ordered.take(_core(counts), axis=-1)
         return np.where(is_empty.any(axis=-1), fewest + is_empty.argmax(axis=-1), 0)
 
-    @staticmethod
-    def _around(centre: Floats, rows: Floats) -> Floats:
-        """The ascending distances, in which copies of a row count once."""
-        return np.unique(_distances(rows, centre))
-
 
 def _core(count: NDArray[np.intp]) -> NDArray[np.intp]:
     """The place of a ball's outermost row but for a tenth, which may be strays in its shell."""
@@ -181,6 +195,16 @@ def _core(count: NDArray[np.intp]) -> NDArray[np.intp]:
 def _distances(rows: Floats, centre: Floats) -> Floats:
     offsets = rows - centre
     return np.asarray(np.sqrt(np.einsum("ij,ij->i", offsets, offsets)))
+
+
+def _mostly_along(centre: Floats, way: Floats, rows: Floats) -> Floats:
+    """Distances in which all directions across the way together count as one.
+
+    None is under a sixth of the way, since a long tail has gaps that grow with its length.
+    """
+    along = (rows - centre) @ (way / (np.linalg.norm(way) or 1.0)).astype(rows.dtype)
+    across = np.maximum(_distances(rows, centre) ** 2 - along**2, 0)
+    return np.asarray(np.sqrt(along**2 + across / len(way) + (way @ way) / 6**2))
 
 
 def _recast(

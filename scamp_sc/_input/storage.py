@@ -44,9 +44,13 @@ def read_columns(matrix: Matrix, columns: ArrayLike) -> NDArray[np.floating]:
     return take_columns(values, order)
 
 
-def read_rows(matrix: Matrix, rows: NDArray[np.intp]) -> NDArray[np.floating]:
+def read_rows(
+    matrix: Matrix, rows: NDArray[np.intp], columns: NDArray[np.intp] | slice = slice(None)
+) -> NDArray[np.floating]:
     """A few rows, given in ascending order, dense and typed as by `read_columns`."""
-    values = matrix.iloc[rows] if isinstance(matrix, pd.DataFrame) else matrix[rows]
+    # A table's other columns may hold text, and Dask need not compute them.
+    is_table = isinstance(matrix, pd.DataFrame)
+    values = matrix.iloc[rows, columns] if is_table else matrix[rows][:, columns]
     return _as_floats(_computed(values) if is_dask(values) else values)
 
 

@@ -328,10 +328,8 @@ class Space:
 
     def _read_rows(self, rows: NDArray[np.intp], features: list[str]) -> NDArray[np.floating]:
         matrix, columns = self.source.matrix(self.adata), self._columns(features)
-        if isinstance(matrix, pd.DataFrame):  # its other columns may hold text
-            return read_rows(matrix.iloc[:, columns], rows)
-        if not self.target_sum:
-            return read_rows(matrix, rows)[:, columns]
+        if isinstance(matrix, pd.DataFrame) or not self.target_sum:
+            return read_rows(matrix, rows, columns)
         values = csr_matrix(read_rows(matrix, rows), dtype=np.float64)
         return np.asarray(normalise(values, self.target_sum, self._is_gene)[:, columns].toarray())
 

@@ -44,6 +44,13 @@ def test_no_tail_becomes_a_cluster(shape, n_columns):
     assert np.bincount(after_one_cluster(X)[0]).size == 1
 
 
+@pytest.mark.parametrize("n_columns", [3, 10, 30])
+def test_a_group_as_wide_as_its_cluster_is_found_in_any_number_of_columns(n_columns):
+    X = np.random.default_rng(0).normal(size=(50_000, n_columns))
+    X[:60, 0] += 12
+    assert np.flatnonzero(after_one_cluster(X)[0]).tolist() == list(range(60))
+
+
 def test_near_copies_of_far_rows_are_no_clusters_but_a_larger_group_is():
     rng = np.random.default_rng(0)
     X = np.tile(rng.standard_t(8, (1250, 10)), (40, 1)) + rng.normal(0, 0.05, (50_000, 10))

@@ -76,6 +76,18 @@ def test_rows_outside_the_sample_follow_its_cuts(monkeypatch):
     assert adjusted_rand_score(truth, found) > 0.999
 
 
+@pytest.mark.xfail(strict=True, reason="columns are scaled once, for all cells: docs/limits.md")
+def test_tight_clusters_stay_apart_beside_a_wild_one_and_noise():
+    rng = np.random.default_rng(0)
+    X, truth = blobs(rng.choice([0, 6], (6, 12)), 400)
+    X[truth >= 4] = np.exp(1.5 * X[truth >= 4])
+    X = np.c_[X, rng.standard_t(5, (len(X), 14))]
+    found = fit(X).cluster
+    counts = [np.bincount(found[truth == tight]) for tight in range(4)]
+    assert len({count.argmax() for count in counts}) == 4
+    assert min(count.max() for count in counts) > 360
+
+
 def test_tight_clusters_stay_apart_beside_a_very_far_one():
     X, truth = blobs([[0, 0, 0], [12, 0, 0], [0, 12, 0], [900, 900, 900]], 500)
     assert adjusted_rand_score(truth, fit(X).cluster) == 1

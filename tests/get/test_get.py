@@ -24,7 +24,7 @@ def test_boundaries(adata):
         "feature": ["CD3", "NK1/1", "NK1/1"],
         "n_levels": [2, 3, 3],
         "boundary": [5.0, 3.0, 7.0],
-        "valley": [True] * 3,
+        "valley": [True, False, False],  # three rows are too few to show one
     }
 
 

@@ -1,7 +1,6 @@
 """The published method, from a matrix to a clustering."""
 
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,14 +11,18 @@ from sklearn.metrics import adjusted_rand_score
 
 from scamp_sc import datasets, stats
 from scamp_sc._cluster.run import cluster
+from scamp_sc._core.cells import Cells
 from scamp_sc._core.settings import Resources, Settings
 from scamp_sc._paper import run as paper
 from scamp_sc._paper.annotate import annotate
 from scamp_sc._paper.select import UNASSIGNED, select
+from scamp_sc._prepare import Units
 
 
 def run(X, **options):
-    return cluster(np.ascontiguousarray(X), Settings(method="paper", **options), Resources())
+    cells = Cells(np.ascontiguousarray(X))
+    units = Units.fit(cells, measured=True, limits={})
+    return cluster(cells, units, Settings(method="paper", **options), Resources())
 
 
 @pytest.fixture
@@ -141,11 +144,11 @@ def test_only_the_values_and_the_seed_matter():
 def test_memory_does_not_grow_with_iterations_or_candidates():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(20_000, 4)) + 12 * rng.integers(2, size=(20_000, 4))
-    base, peaks = Settings(n_iter=10), []
-    cluster(X[:500], base, Resources())
-    for options in (base, replace(base, n_iter=40), replace(base, n_candidates=2000)):
+    peaks = []
+    run(X[:500], n_iter=10)
+    for options in ({"n_iter": 10}, {"n_iter": 40}, {"n_iter": 10, "n_candidates": 2000}):
         tracemalloc.start()
-        cluster(X, options, Resources())
+        run(X, **options)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert max(peaks) < 1.5 * peaks[0]

@@ -300,15 +300,13 @@ def test_ctrl_c_ends_a_search_that_would_take_days():
     # The interpreter joins its threads on the way out, so the kernel has to stop too.
     finished = run_script("""
 import os, signal, threading, numpy as np
-from scamp_sc._cluster.run import cluster
-from scamp_sc._paper import search
-from scamp_sc._core.settings import Resources, Settings
+import anndata as ad, scamp_sc as ss
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 X = np.random.default_rng(0).normal(size=(200, 2)) + np.repeat([0, 20], 100)[:, None]
-cluster(X, Settings(n_iter=1), Resources())
+ss.tl.scamp(ad.AnnData(X), method="paper", n_iter=1, progress=False)
 threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-cluster(X, Settings(n_candidates=10**14), Resources(n_jobs=2))
+ss.tl.scamp(ad.AnnData(X), method="paper", n_candidates=10**14, n_jobs=2, progress=False)
 """)
     assert finished.returncode == -signal.SIGINT
     assert "KeyboardInterrupt" in finished.stderr

@@ -95,6 +95,14 @@ def test_counts_with_noise_on_them_make_no_combs(noise):
     assert adjusted_rand_score(truth, fit(X + rng.normal(0, noise, X.shape))) > 0.99
 
 
+@pytest.mark.xfail(strict=True, reason="columns are scaled once, for all cells: docs/limits.md")
+def test_many_populations_along_one_marker_are_no_comb():
+    truth = np.arange(3600) % 12
+    X = np.random.default_rng(0).normal(size=(3600, 2))
+    X[:, 0] += 12 * truth
+    assert adjusted_rand_score(truth, fit(X)) > 0.99
+
+
 @pytest.mark.parametrize(("n_levels", "gap"), [(3, 4), (3, 5.5), (4, 5.5)])
 def test_a_markers_levels_are_not_joined_as_a_chain(n_levels, gap):
     truth = np.arange(700 * n_levels) % n_levels
