@@ -83,7 +83,7 @@ def choose(
     picked = features is not None or mask_var is not None
     wants_pca = bool(n_pcs) and source.kind != "obsm"
     if use_rep is None and n_pcs is None and not picked:
-        wants_pca = len(source.var(adata)) > MOST_COLUMNS_BY_DEFAULT
+        wants_pca = not 0 < len(source.var(adata)) <= MOST_COLUMNS_BY_DEFAULT
     stored_pca = None if afresh or picked else find_embedding(adata, "pca")
     if wants_pca and stored_pca and source.kind == "X":
         stored = Source("obsm", stored_pca)

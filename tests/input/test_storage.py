@@ -203,6 +203,11 @@ def test_a_backed_object_cannot_be_copied_or_sliced(tmp_path):
     adata.file.close()
 
 
+def test_an_object_that_holds_only_a_pca_is_clustered_on_it():
+    adata = wrap(panel().X, MARKERS, obsm={"X_pca": panel().X})[:, :0].copy()
+    assert run(adata).uns["scamp"]["source"]["key"] == "X_pca"
+
+
 def test_dask_computes_only_the_columns_in_use():
     computed = set()
 
