@@ -30,8 +30,6 @@ def main() -> None:
     ss.tl.annotate(blood, use_raw=True)
     ss.pl.embedding(blood)
     save("embedding")
-    ss.pl.embedding(blood, color=["bulk_labels", "NKG7"], key="bulk_labels")
-    save("gene")
     ss.pl.phenotypes(blood)
     save("phenotypes")
     ss.tl.cell_types(blood, run_path(str(QUICKSTART))["MARKERS"])

@@ -108,7 +108,7 @@ def fit_gates(
             gate._replace(
                 is_home=is_home | ~is_home.any(),  # a type may be dim everywhere
                 may_stand_in=may_stand_in,
-                rarity=-_RARITY * np.log(max(with_all, _RAREST)),
+                rarity=-_RARITY * np.log(max(float(with_all), _RAREST)),
             )
         )
     return gates

@@ -127,7 +127,7 @@ def gene_levels(sample: Sample) -> Levels:
     ambient = off + _AMBIENT_SPREAD * np.minimum(off - zero, (on - off) / 2) * (zero >= 0)
     faint = ambient + _GENE_FAINT * detected
     clear = np.maximum(faint, off + _GENE_CLEAR * detected)
-    own = _OWN_GENE * (of_leaf > faint)  # a stray count says nothing
+    own = np.where(of_leaf > faint, _OWN_GENE, 0.0)  # a stray count says nothing
     step = _GENE_STEP * detected
     return Levels(
         of_leaf, of_leaf, own, off, (off + on) / 2, faint, faint, clear, step, off + np.inf

@@ -67,7 +67,8 @@ def _largest_first(tally: Tally) -> Tally:
 
 def _summed(times: Codes, named: Codes, starts: Codes, n_clusters: int) -> Tally:
     """From the arrays of a sparse matrix that may name a cluster twice in a row."""
-    n_clusters, winner = max(n_clusters, named.max() + 1), np.empty(len(starts) - 1, np.int32)
+    n_clusters = max(n_clusters, int(named.max()) + 1)
+    winner = np.empty(len(starts) - 1, np.int32)
     end = _sum_in_place(times, named, starts, np.zeros(n_clusters, np.int32), winner)
     arrays = times[:end].copy(), named[:end].copy(), starts
     return Tally(winner, csr_matrix(arrays, (len(winner), n_clusters)))

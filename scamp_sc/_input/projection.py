@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -37,7 +38,7 @@ class Projection:
     def scaling(self) -> Scaling:
         """That of the values which `means` are taken from."""
         if self.target_sum:
-            return Scaling("logged", self.target_sum, np.e)
+            return Scaling("logged", self.target_sum, math.e)
         return Scaling(self.values_were, self.log_total, self.log_base)
 
     def of(self, scaling: Scaling, sample: NDArray[np.float64]) -> Projection:

@@ -62,7 +62,8 @@ def _candidates(partition: Partition) -> Iterator[Space]:
     for space in _store.feature_spaces(partition):
         if space.components is None and not space.source.is_embedding(adata):
             yield space
-    for source in (Source("obsm", name) for name, each in adata.obsm.items() if each.ndim == 2):
+    tables: dict[str, Any] = dict(adata.obsm)
+    for source in (Source("obsm", name) for name, each in tables.items() if each.ndim == 2):
         if not source.is_embedding(adata):
             yield _store.space_of(partition, source)
 
