@@ -69,7 +69,8 @@ def score_tree(result: AnnData) -> Scores:
 
 
 def score_default(adata: AnnData, n_seeds: int) -> Scores:
-    results = [clustered(adata, rng=seed) for seed in range(n_seeds)]
+    use_rep = "X_pca" if is_embedding(adata) else "X"  # the peers' matrix, however wide
+    results = [clustered(adata, use_rep=use_rep, rng=seed) for seed in range(n_seeds)]
     agreement = []
     for pair in itertools.combinations(results, 2):
         first, second = pd.Series(codes(pair[0])), codes(pair[1])
