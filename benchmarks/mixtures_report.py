@@ -1,4 +1,4 @@
-"""Summarise a results file of `mixtures.py`, as tables and a picture."""
+"""Summarise a results file of `mixtures.py`."""
 
 from __future__ import annotations
 
@@ -6,12 +6,10 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pandas as pd
-from mixtures import METHODS, SWITCHES
+from mixtures import METHODS
 from scoring import print_table
 
-TRANSFORM = 1 << SWITCHES.index("transform")
 CONTESTS = (
     ("paper20", "paper1"),
     ("paper1", "the better oracle"),
@@ -53,26 +51,9 @@ def print_wins(means: pd.DataFrame) -> None:
         print(f", and loses in {lead[lead < 0].index.tolist()}")
 
 
-def draw(means: pd.DataFrame, path: Path) -> None:
-    scenarios = means.groupby("scenario")
-    figure, (axes,) = plt.subplots(
-        1, len(scenarios), figsize=(10, 3.6), sharey=True, squeeze=False, layout="constrained"
-    )
-    for (scenario, runs), ax in zip(scenarios, axes, strict=True):
-        for name, part, shift in (("untransformed", 0, -0.15), ("transformed", TRANSFORM, 0.15)):
-            some = runs[runs["setting"] & TRANSFORM == part]
-            ax.scatter(some["ARI"], some["method"].cat.codes + shift, s=16, alpha=0.6, label=name)
-        ax.set(title=f"Scenario {scenario}", xlabel="ARI", xlim=(-0.05, 1.05))
-    axes[0].set_yticks(range(len(METHODS)), list(METHODS))
-    axes[0].invert_yaxis()
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    figure.savefig(path, dpi=90)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", type=Path)
-    parser.add_argument("--pictures", type=Path, help="a folder for the picture")
     args = parser.parse_args()
 
     runs = pd.read_csv(args.results, dtype={"method": pd.CategoricalDtype(list(METHODS))})
@@ -86,8 +67,6 @@ def main() -> None:
     for column, digits in (("ARI", 3), ("VI", 3), ("clusters / true", 2)):
         print_means(means, column, digits)
     print_wins(means)
-    if args.pictures:
-        draw(means, args.pictures / "mixtures.png")
 
 
 if __name__ == "__main__":
