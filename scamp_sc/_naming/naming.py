@@ -14,7 +14,7 @@ from .._core.valley import find_valley
 from .._prepare import Units
 from .boundaries import NEGATIVE_SHARE, find_boundaries
 from .histograms import Prepared
-from .profiles import Cuts, Profiles
+from .profiles import Cuts, Profiles, known_levels
 from .words import lookalikes
 
 _ROWS, _VALUES = 8_000, 400_000
@@ -36,16 +36,17 @@ def name_clusters(
 ) -> tuple[NDArray[np.int64], Names]:
     """For each cluster the one that it must join, and the names, which hold if none must.
 
-    Clusters join only where the user's own boundaries leave nothing to tell them apart.
+    Clusters join where they differ only within one of the user's own levels, or within a marker's
+    negative range, as two backgrounds do.
     """
     members, shared = members_of(cluster)[:-1], min(_ROWS, _VALUES // cells.shape[1])
     rows = np.concatenate(draw_rows(members, shared, _LEAST_EXAMPLES, np.random.default_rng(0)))
     sizes = np.array([len(own) for own in members])
     examples = Examples(cells.take(rows), cluster[rows].astype(np.int32), sizes)
     names = name_examples(examples, units, given)
-    if not given:
-        return np.arange(len(examples.sizes)), names
-    return _joins(Profiles.of(examples), names.labels, list(given)), names
+    is_idle = (known_levels(names.labels) == 0) & units.measured
+    is_idle[:, list(given)] = True
+    return _joins(Profiles.of(examples), names.labels, is_idle), names
 
 
 def name_examples(examples: Examples, units: Units, given: Cuts) -> Names:
@@ -137,8 +138,8 @@ def _is_crowded(profiles: Profiles, column: int, cut: float, medians: NDArray[np
     return bool(at_cut > _CROWDED * max(at_medians))
 
 
-def _joins(profiles: Profiles, labels: Labels, fixed: list[int]) -> NDArray[np.int64]:
-    """Join clusters with one label that differ clearly on no column but the `fixed` ones."""
+def _joins(profiles: Profiles, labels: Labels, is_idle: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Join clusters with one label that differ clearly on no column but their idle ones."""
     into = np.arange(len(profiles.sizes))
     low, median, high = (profiles.quantile(share) / 4 for share in (0.25, 0.5, 0.75))
     for twins in _twins(labels):
@@ -146,7 +147,7 @@ def _joins(profiles: Profiles, labels: Labels, fixed: list[int]) -> NDArray[np.i
             for other in twins[:at][into[twins[:at]] == twins[:at]]:
                 spread = (high - low)[[one, other]].mean(axis=0)
                 clear = np.abs(median[one] - median[other]) > _CLEAR * spread
-                if clear[fixed].any() and not np.delete(clear, fixed).any():
+                if clear.any() and is_idle[one, clear].all():
                     into[one] = other
                     break
     return np.unique(into, return_inverse=True)[1]

@@ -111,6 +111,14 @@ def test_a_markers_levels_are_not_joined_as_a_chain(n_levels, gap):
     assert fit(X).max() + 1 == n_levels
 
 
+def test_two_backgrounds_of_a_marker_are_one_population():
+    rng, truth = np.random.default_rng(0), np.arange(9000) % 3
+    X = rng.normal(0, 0.3, (9000, 3))
+    X[:, 0] += np.array([0, 1.3, 6])[truth]
+    X[:, 1] += np.array([3, 3, 0])[truth]
+    assert adjusted_rand_score(truth == 2, fit(X)) == 1
+
+
 def test_a_small_shift_counts_where_there_is_no_larger_one():
     rng, truth = np.random.default_rng(0), np.arange(3000) % 2
     along, across = rng.normal(0, 5, 3000), rng.normal(4.2 * truth)
