@@ -22,6 +22,7 @@ _LEAST_EXAMPLES = 300  # of a cluster: with fewer, chance decides on which side 
 _EMPTY = 0.75  # the depth of a valley that all but nothing lies in
 _CROWDED = 0.4  # of the density at two clusters, in the gap between them
 _CLEAR = 1.0  # interquartile ranges between two medians, for a column to tell clusters apart
+_ALL_BUT = 0.9  # of the squared gap between two clusters
 _MOST_DEBRIS = 0.15  # of the cells
 _FEWEST_FOR_DEBRIS = 4  # columns, and clusters: among fewer, one is dimmest by chance
 
@@ -44,9 +45,8 @@ def name_clusters(
     sizes = np.array([len(own) for own in members])
     examples = Examples(cells.take(rows), cluster[rows].astype(np.int32), sizes)
     names = name_examples(examples, units, given)
-    is_idle = (known_levels(names.labels) == 0) & units.measured
-    is_idle[:, list(given)] = True
-    return _joins(Profiles.of(examples), names.labels, is_idle), names
+    is_negative = (known_levels(names.labels) == 0) & units.measured
+    return _joins(Profiles.of(examples), names.labels, list(given), is_negative), names
 
 
 def name_examples(examples: Examples, units: Units, given: Cuts) -> Names:
@@ -138,16 +138,20 @@ def _is_crowded(profiles: Profiles, column: int, cut: float, medians: NDArray[np
     return bool(at_cut > _CROWDED * max(at_medians))
 
 
-def _joins(profiles: Profiles, labels: Labels, is_idle: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """Join clusters with one label that differ clearly on no column but their idle ones."""
+def _joins(
+    profiles: Profiles, labels: Labels, fixed: list[int], is_negative: NDArray[np.bool_]
+) -> NDArray[np.int64]:
+    """Join clusters with one label that differ only on `fixed` columns, or negative ones."""
     into = np.arange(len(profiles.sizes))
     low, median, high = (profiles.quantile(share) / 4 for share in (0.25, 0.5, 0.75))
     for twins in _twins(labels):
         for at, one in enumerate(twins):
             for other in twins[:at][into[twins[:at]] == twins[:at]]:
                 spread = (high - low)[[one, other]].mean(axis=0)
-                clear = np.abs(median[one] - median[other]) > _CLEAR * spread
-                if clear.any() and is_idle[one, clear].all():
+                gap = np.abs(median[one] - median[other])
+                clear, squares = gap > _CLEAR * spread, (gap / (gap.max() or 1)) ** 2
+                is_background = squares[clear & is_negative[one]].sum() > _ALL_BUT * squares.sum()
+                if is_background or (clear[fixed].any() and not np.delete(clear, fixed).any()):
                     into[one] = other
                     break
     return np.unique(into, return_inverse=True)[1]
