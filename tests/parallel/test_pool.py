@@ -306,7 +306,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 X = np.random.default_rng(0).normal(size=(200, 2)) + np.repeat([0, 20], 100)[:, None]
 ss.tl.scamp(ad.AnnData(X), method="paper", n_iter=1, progress=False)
 threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-ss.tl.scamp(ad.AnnData(X), method="paper", n_candidates=10**14, n_jobs=2, progress=False)
+ss.tl.scamp(ad.AnnData(X), method="paper", n_candidates=2 * 10**9, n_jobs=2, progress=False)
 """)
     assert finished.returncode == -signal.SIGINT
     assert "KeyboardInterrupt" in finished.stderr
