@@ -5,7 +5,7 @@ from .biology import Design, Doubt
 from .confinement import are_segregated, confinement, cross_table
 from .fit import FEWEST_CELLS, fit_alignment
 from .namesakes import fit_better
-from .sample import Sample, members_of
+from .sample import Sample
 
 __all__ = [
     "FEWEST_CELLS",
@@ -18,5 +18,4 @@ __all__ = [
     "cross_table",
     "fit_alignment",
     "fit_better",
-    "members_of",
 ]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.cells import Cells
+from .._core.examples import members_of
 
 _ROWS = 64_000  # of all batches together
 _LEAST_ROWS = 200  # of one batch
@@ -29,7 +30,7 @@ class Sample:
         rng, most = np.random.default_rng(seed), max(_ROWS // n_batches, _LEAST_ROWS)
         picked = [
             rng.choice(rows, min(most, len(rows)), replace=False)
-            for rows in members_of(batch, n_batches)
+            for rows in members_of(batch, n_batches)[:-1]
         ]
         return cls(cells.take(np.concatenate(picked)), np.array([len(rows) for rows in picked]))
 
@@ -73,9 +74,3 @@ class Sample:
         places = (np.outer(self.sizes - 1, shares) + 0.5).astype(np.intp)
         found = [columns[:, at].T for columns, at in zip(self._ordered, places, strict=True)]
         return np.stack(found, axis=1, dtype=np.float64)
-
-
-def members_of(batch: NDArray[np.integer], n_batches: int) -> list[NDArray[np.intp]]:
-    """Each batch's rows."""
-    order = np.argsort(batch.astype(np.min_scalar_type(n_batches)), kind="stable")
-    return np.split(order, np.bincount(batch, minlength=n_batches).cumsum()[:-1])

@@ -21,22 +21,32 @@ class Examples(NamedTuple):
     sizes: NDArray[np.int64]  # the rows that each cluster had
 
 
-def pick_examples(cells: Cells, cluster: NDArray[np.integer], n_clusters: int = 0) -> Examples:
-    """A random sample in proportion to the clusters' sizes, with more of the small ones.
+def pick_examples(
+    cells: Cells,
+    cluster: NDArray[np.integer],
+    n_clusters: int = 0,
+    *,
+    least: int = _LEAST_OF_A_CLUSTER,
+) -> Examples:
+    """A random sample in proportion to the clusters' sizes, with `least` of the small ones.
 
     Rows of cluster -1 are skipped, and a cluster may be empty. There are at least `n_clusters`.
     """
-    picked, sizes = example_rows(cluster, cells.shape[1], n_clusters)
+    picked, sizes = example_rows(cluster, cells.shape[1], n_clusters, least=least)
     return Examples(cells.take(picked), cluster[picked].astype(np.int32), sizes)
 
 
 def example_rows(
-    cluster: NDArray[np.integer], n_columns: int, n_clusters: int = 0
+    cluster: NDArray[np.integer],
+    n_columns: int,
+    n_clusters: int = 0,
+    *,
+    least: int = _LEAST_OF_A_CLUSTER,
 ) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
     """The rows that `pick_examples` takes, and the clusters' sizes."""
     members = members_of(cluster, n_clusters)[:-1]
     shared = min(_SHARED_ROWS, _SHARED_VALUES // n_columns)
-    picked = draw_rows(members, shared, _LEAST_OF_A_CLUSTER, np.random.default_rng(0))
+    picked = draw_rows(members, shared, least, np.random.default_rng(0))
     sizes = np.array([len(rows) for rows in members], np.int64)
     return np.concatenate([np.empty(0, np.intp), *picked]), sizes
 
@@ -51,6 +61,8 @@ def sizes_of(codes: NDArray[np.integer], count: int) -> NDArray[np.intp]:
 
 def members_of(cluster: NDArray[np.integer], n_clusters: int = 0) -> list[NDArray[np.integer]]:
     """The ascending rows of each of at least `n_clusters`, and last those of cluster -1."""
+    if not len(cluster):
+        return [np.empty(0, np.int32)] * (n_clusters + 1)
     count = max(int(cluster.max()) + 1, n_clusters)
     rows = np.empty(len(cluster), np.int32 if len(cluster) < 2**31 else np.int64)
     runs = [cluster[start : start + _ROWS_AT_ONCE] for start in range(0, len(rows), _ROWS_AT_ONCE)]

@@ -1,7 +1,7 @@
 """The numbers that decide the default's clusters. They are the same for all data.
 
-Other modules keep only what bounds a cost (the sizes of samples, blocks and grids), and what
-recognises an instrument's artefact in a column.
+The thresholds of the preparation, the residual round, small tables and the joining of two
+backgrounds stand beside their code, as do the sizes of samples, blocks and grids.
 """
 
 # ----- The rule of `distinct.py`. `benchmarks/fit_rule.py` fits these weights and prints them.

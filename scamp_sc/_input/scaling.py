@@ -34,10 +34,10 @@ class Scaling(NamedTuple):
         return is_known and other.total > 0 and not self.agrees_with(other)
 
 
-def some_rows(rows: NDArray[np.bool_]) -> NDArray[np.intp]:
+def some_rows(rows: NDArray[np.bool_], most: int = _ROWS_READ) -> NDArray[np.intp]:
     """A few of the marked rows, from all over the table."""
     marked = np.flatnonzero(rows)
-    return marked[np.unique(np.linspace(0, len(marked) - 1, _ROWS_READ).astype(np.intp))]
+    return marked[np.unique(np.linspace(0, len(marked) - 1, most).astype(np.intp))]
 
 
 def read_some(matrix: Matrix, rows: NDArray[np.bool_]) -> NDArray[np.float64]:

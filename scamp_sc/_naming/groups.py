@@ -38,8 +38,8 @@ def name_groups(
 
     Columns that have `boundaries` keep just those. Others may gain some.
     """
-    own, boundaries = name_examples(pieces, units, boundaries)
     profiles, sizes = Profiles.of(pieces), pieces.sizes
+    own, boundaries = name_examples(pieces, profiles, units, boundaries)
     level, positive = known_levels(own), profiles.share_positive(boundaries)
     sign, unions = level.clip(max=1), members_of(group)[:-1]
     levels = np.array([shared_levels(level[union], sizes[union]) for union in unions])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.cells import Cells
-from .._core.examples import Examples, draw_rows, members_of
+from .._core.examples import Examples, pick_examples
 from .._core.result import Labels
 from .._core.valley import find_valley
 from .._prepare import Units
@@ -17,7 +17,6 @@ from .histograms import Prepared
 from .profiles import Cuts, Profiles, known_levels
 from .words import lookalikes
 
-_ROWS, _VALUES = 8_000, 400_000
 _LEAST_EXAMPLES = 300  # of a cluster: with fewer, chance decides on which side 60% of it lies
 _EMPTY = 0.75  # the depth of a valley that all but nothing lies in
 _CROWDED = 0.4  # of the density at two clusters, in the gap between them
@@ -40,18 +39,15 @@ def name_clusters(
     Clusters join where they differ only within one of the user's own levels, or within a marker's
     negative range, as two backgrounds do.
     """
-    members, shared = members_of(cluster)[:-1], min(_ROWS, _VALUES // cells.shape[1])
-    rows = np.concatenate(draw_rows(members, shared, _LEAST_EXAMPLES, np.random.default_rng(0)))
-    sizes = np.array([len(own) for own in members])
-    examples = Examples(cells.take(rows), cluster[rows].astype(np.int32), sizes)
-    names = name_examples(examples, units, given)
-    is_negative = (known_levels(names.labels) == 0) & units.measured
-    return _joins(Profiles.of(examples), names.labels, list(given), is_negative), names
-
-
-def name_examples(examples: Examples, units: Units, given: Cuts) -> Names:
-    """A column that is `given` keeps just those boundaries."""
+    examples = pick_examples(cells, cluster, least=_LEAST_EXAMPLES)
     profiles = Profiles.of(examples)
+    names = name_examples(examples, profiles, units, given)
+    is_negative = (known_levels(names.labels) == 0) & units.measured
+    return _joins(profiles, names.labels, list(given), is_negative), names
+
+
+def name_examples(examples: Examples, profiles: Profiles, units: Units, given: Cuts) -> Names:
+    """A column that is `given` keeps just those boundaries."""
     prepared = Prepared.of(examples, profiles, units)
     working = prepared.profiles
     free = [column for column in range(len(working.values)) if column not in given]

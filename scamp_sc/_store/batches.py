@@ -18,8 +18,9 @@ from anndata import AnnData
 from numpy.typing import ArrayLike, NDArray
 
 from .._align import Alignment
+from .._core.examples import sizes_of
 from .._names import listed
-from .columns import recoded, sizes_of
+from .columns import positions, recoded
 from .groups import groups_in
 from .tables import text_array
 
@@ -48,7 +49,7 @@ class Batches:
         return replace(
             self,
             names=list(compress(self.names, present)),
-            of_row=np.append(present.cumsum() - 1, -1).astype(np.int32)[of_row],
+            of_row=recoded(of_row, positions(present)),
             left_out=(*self.left_out, *compress(self.names, ~present)),
         )
 

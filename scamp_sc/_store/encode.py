@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.cells import Cells
-from .._core.examples import Examples, pick_examples
+from .._core.examples import Examples, pick_examples, sizes_of
 from .._core.result import Clustering, Labels
 from .._naming import word_clusters
 from .ballots import encode_ballots, pooled_confidence
-from .columns import sizes_of
 from .dendrogram import dendrogram_entry, join_groups, linkage_of
 from .encode_genes import Groups, encode_genes
 from .genes import read_genes

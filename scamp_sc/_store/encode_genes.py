@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.examples import sizes_of
 from .._genes import name_by_genes
 from .._names import unique_names
 from .._naming.words import UNNAMED
-from .columns import positions, recoded, sizes_of
+from .columns import positions, recoded
 from .genes import gene_levels_table
 from .layout import GENES, GENES_SUFFIX
 from .space import Space

@@ -10,9 +10,10 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
+from .._core.examples import sizes_of
 from .._messages import warn
 from .._names import listed, suggest
-from .columns import categories, obs_column, recoded, sizes_of
+from .columns import categories, obs_column, recoded
 
 
 def read_groups(adata: AnnData, option: str, key: object) -> tuple[list[str], NDArray[np.int32]]:

@@ -12,10 +12,10 @@ from anndata import AnnData
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from .._core.examples import Examples
+from .._core.examples import Examples, sizes_of
 from .._names import suggest, unique_names
 from .._naming import word_clusters
-from .columns import categories, category_colors, obs_column, recoded, sizes_of
+from .columns import categories, category_colors, obs_column, recoded
 from .foreign import find_space
 from .layout import (
     GENES,

@@ -8,10 +8,11 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._checks import text
+from .._core.examples import sizes_of
 from .._input import check_anndata
 from .._messages import warn
 from .._names import unique_names
-from .columns import categories, obs_column, one_to_one, positions, recoded, sizes_of
+from .columns import categories, obs_column, one_to_one, positions, recoded
 from .layout import MERGE, PARTITIONS, TYPES, Entry, read_entry
 from .partition import Partition, no_result
 from .record import written_names

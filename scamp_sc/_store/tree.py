@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._core.examples import Examples
+from .._core.examples import Examples, sizes_of
 from .._names import suggest
 from .._tree import NO_NODE, Tree
-from .columns import obs_column, one_to_one, recoded, sizes_of
+from .columns import obs_column, one_to_one, recoded
 from .dendrogram import join_groups, linkage_of
 from .genes import read_genes
 from .layout import (

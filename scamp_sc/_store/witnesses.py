@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._input.scaling import some_rows
 from .tables import text_array, texts
 
 _N_CELLS, _MOST_FEATURES = 128, 100
@@ -31,8 +32,7 @@ class Witnesses(NamedTuple):
     def of(
         cls, obs_names: pd.Index, among: NDArray[np.bool_], features: Sequence[str], read: Reader
     ) -> Witnesses:
-        rows = np.flatnonzero(among)
-        rows = rows[np.unique(np.linspace(0, len(rows) - 1, _N_CELLS).astype(np.intp))]
+        rows = some_rows(among, _N_CELLS)
         kept = list(features[:_MOST_FEATURES])
         return cls(text_array(texts(obs_names[rows])), rows, text_array(kept), read(rows, kept))
 

@@ -12,9 +12,10 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
+from .._core.examples import sizes_of
 from .._messages import warn
 from .._names import listed
-from .columns import positions, recoded, sizes_of
+from .columns import positions, recoded
 from .layout import (
     CUT,
     FORMAT_VERSION,

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._core.examples import sizes_of
 from .._input import aligned
 from .._store import Partition
-from .._store.columns import sizes_of
 from ._cells import cells
 
 

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 
-from .._align import members_of
 from .._checks import flag, optional_flag
+from .._core.examples import members_of
 from .._messages import warn
 from .._names import feature_list
 from .._store import GeneNames, Partition, choose_naming, read_partition
@@ -176,7 +176,7 @@ def _draw_ridges(
     cluster = clusters.of_row[counted]
     edges = bin_edges(values, np.concatenate(cuts))
     bases = np.arange(len(cuts))[::-1]
-    for base, rows, own_cuts in zip(bases, members_of(batch, len(cuts)), cuts, strict=True):
+    for base, rows, own_cuts in zip(bases, members_of(batch, len(cuts))[:-1], cuts, strict=True):
         # A small batch needs wider bins.
         step = 1 if len(rows) >= _CELLS_FOR_FINE_BINS else 2
         own_edges = np.unique(np.r_[edges[::step], edges[-1]])

@@ -12,13 +12,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._core.cells import Cells
+from .._core.examples import sizes_of
 from .._input import Source
 from .._messages import warn
 from .._names import suggest, unknown_features
 from .._naming import name_clusters
 from .._prepare import Units
 from .._store import Partition, Space, feature_spaces
-from .._store.columns import sizes_of
 
 _MOST_BATCHES = 64
 _FEWEST_FOR_A_BOUNDARY = 20  # cells

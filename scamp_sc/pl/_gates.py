@@ -14,8 +14,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from .._align import cross_table, members_of
+from .._align import cross_table
 from .._checks import flag
+from .._core.examples import members_of
 from .._store import read_partition
 from ..get._parent import read_parent
 from ._features import read_gated
@@ -90,7 +91,7 @@ def gates(
     count = len(shown.names)
     n_columns = columns_for(count)
     axes = panels(ax, count, "batches", _PANEL if count > 1 else _LONE_PANEL, n_columns)
-    for number, members in enumerate(members_of(shown.of_row[rows], count)):
+    for number, members in enumerate(members_of(shown.of_row[rows], count)[:-1]):
         panel, own_cuts = axes[number], [each[number] for each in shown.cuts]
         _draw_density(panel, values[members], edges)
         _draw_gates(panel, values[members], own_cuts)

@@ -12,18 +12,18 @@ from anndata import AnnData
 
 from .. import _store
 from .._celltypes import UNKNOWN, MarkerTable, Typing, assign_types, read_table
-from .._checks import flag, text
+from .._checks import text
+from .._core.examples import sizes_of
 from .._core.settings import Resources
 from .._messages import warn
 from .._names import listed
 from .._parallel import count_threads
-from .._store.columns import sizes_of
-from .._store.layout import GROUP_COLUMNS, TYPES
+from .._store.layout import TYPES
 from .._store.palette import palette
 from .._store.types import encode_types
 from ._hierarchy import grow_tree
 from ._marker_values import choose_space, is_wide, read_panel
-from ._options import check_not_an_ancestor, read_groupby
+from ._options import check_derived_key, read_groupby
 
 _UNKNOWN_COLOR = "#808080"
 _MOST_OVERLAP = 0.75  # of the cells that may be either of two types, the share that may be both
@@ -103,9 +103,7 @@ def cell_types(
     """
     partition = read_groupby(adata, text("key", key))
     key_added = f"{key}_types" if key_added is None else text("key_added", key_added)
-    check_not_an_ancestor(partition, key_added)
-    _store.check_free(adata, key_added, TYPES, GROUP_COLUMNS)
-    _store.check_target(adata, copy=flag("copy", copy))
+    check_derived_key(partition, key_added, TYPES, copy=copy)
     resources = Resources(n_jobs=count_threads(n_jobs))
     options = {"use_rep": use_rep, "layer": layer, "use_raw": use_raw}
     space = choose_space(partition, markers, options, gene_symbols)

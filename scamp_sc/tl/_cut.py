@@ -10,7 +10,7 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .. import _store
-from .._checks import flag, text, whole_number
+from .._checks import text, whole_number
 from .._core.settings import Resources
 from .._messages import counted, warn
 from .._names import listed, unique_names
@@ -18,12 +18,12 @@ from .._parallel import count_threads
 from .._store import Pieces, StoredTree
 from .._store.columns import recoded
 from .._store.dendrogram import dendrogram_entry
-from .._store.layout import CUT, GROUP_COLUMNS
+from .._store.layout import CUT
 from .._store.pieces import regrouped
 from .._store.read import count_spans
 from .._store.shades import distinct, lineage_colors, shades
 from ._hierarchy import tree_of
-from ._options import check_not_an_ancestor, read_groupby
+from ._options import check_derived_key, read_groupby
 
 
 class _Cut(NamedTuple):
@@ -95,9 +95,7 @@ def cut(
     n_clusters, key = whole_number("n_clusters", n_clusters, at_least=1), text("key", key)
     partition = read_groupby(adata, key)
     key_added = f"{key}_{n_clusters}" if key_added is None else text("key_added", key_added)
-    check_not_an_ancestor(partition, key_added)
-    _store.check_free(adata, key_added, CUT, GROUP_COLUMNS)
-    _store.check_target(adata, copy=flag("copy", copy))
+    check_derived_key(partition, key_added, CUT, copy=copy)
     chosen = None if within is None else sorted(partition.find(within, "within"))
 
     stored, results = tree_of(partition, Resources(n_jobs=count_threads(n_jobs)))

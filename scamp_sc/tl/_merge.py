@@ -11,11 +11,11 @@ from anndata import AnnData
 
 from .. import _store
 from .._celltypes import read_names
-from .._checks import flag, text
+from .._checks import text
 from .._store import Partition, Pieces
 from .._store.columns import recoded
-from .._store.layout import GROUP_COLUMNS, MERGE, TYPES
-from ._options import check_not_an_ancestor, read_groupby
+from .._store.layout import MERGE, TYPES
+from ._options import check_derived_key, read_groupby
 
 
 def merge(
@@ -68,9 +68,7 @@ def merge(
     """
     partition = read_groupby(adata, text("key", key))
     key_added = f"{key}_merged" if key_added is None else text("key_added", key_added)
-    check_not_an_ancestor(partition, key_added)
-    _store.check_free(adata, key_added, MERGE, GROUP_COLUMNS)
-    _store.check_target(adata, copy=flag("copy", copy))
+    check_derived_key(partition, key_added, MERGE, copy=copy)
     given = read_names(names, partition.names, key)
 
     name_of = _all_names(partition, given)

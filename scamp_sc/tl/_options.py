@@ -17,7 +17,15 @@ from .._messages import counted, warn
 from .._names import suggest
 from .._parallel import count_threads
 from .._store import Partition, check_free, check_target, obs_column, read_partition
-from .._store.layout import PCA_SUFFIX, RUN, RUN_COLUMNS, TREE_SUFFIX, kind_of, parent_of
+from .._store.layout import (
+    GROUP_COLUMNS,
+    PCA_SUFFIX,
+    RUN,
+    RUN_COLUMNS,
+    TREE_SUFFIX,
+    kind_of,
+    parent_of,
+)
 
 METHODS = ("auto", "paper", "pooled", "adaptive")
 
@@ -173,7 +181,14 @@ def read_groupby(adata: AnnData, groupby: str) -> Partition:
     return partition
 
 
-def check_not_an_ancestor(partition: Partition, key_added: str) -> None:
+def check_derived_key(partition: Partition, key_added: str, kind: str, *, copy: object) -> None:
+    """Say before any work what would keep a cut, a merge or cell types from being stored."""
+    _check_not_an_ancestor(partition, key_added)
+    check_free(partition.adata, key_added, kind, GROUP_COLUMNS)
+    check_target(partition.adata, copy=flag("copy", copy))
+
+
+def _check_not_an_ancestor(partition: Partition, key_added: str) -> None:
     """A result cannot take the place of one that it is made from."""
     adata, seen = partition.adata, set()
     key: str | None = partition.key
